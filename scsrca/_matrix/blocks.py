@@ -1,0 +1,113 @@
+"""A block of rows, dense or sparse, and the operations whose form depends on which.
+
+A dense block may be a view of the user's data and is never written to. A sparse block is our own
+float64 CSR copy, with ascending columns and no duplicates.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from scsrca._common import Array
+
+from . import kernels
+
+Block: TypeAlias = Array | sparse.csr_array
+
+DENSE_BLOCK_ENTRIES = 2**23
+# Sparse products cost the square of the density; above this BLAS is faster.
+_BLAS_DENSITY = 0.2
+
+
+def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> sparse.csr_array:
+    """Make a block of the columns whose ``new_column`` is not negative."""
+    if data.dtype not in (np.float32, np.float64):
+        data = data.astype(np.float64)
+    indptr, indices, data = kernels.select_columns(indptr - indptr[0], indices, data, new_column)
+    block = sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, new_column.max() + 1))
+    block.sum_duplicates()
+    return block
+
+
+def stack(blocks: Sequence[Block], axis: int = 0) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    if any(sparse.issparse(block) for block in blocks):
+        return (sparse.vstack, sparse.hstack)[axis]([sparse.csr_array(b) for b in blocks], format="csr")
+    return np.concatenate(blocks, axis=axis)
+
+
+def stored_values(block: Block) -> Array:
+    return block if isinstance(block, np.ndarray) else block.data
+
+
+def to_dense(block: Block) -> Array:
+    return np.asarray(block, dtype=np.float64) if isinstance(block, np.ndarray) else block.toarray()
+
+
+def dense_tiles(block: Block) -> Iterator[Array]:
+    """Yield the rows as dense arrays of bounded size."""
+    step = max(1, DENSE_BLOCK_ENTRIES // block.shape[1])
+    for start in range(0, block.shape[0], step):
+        yield to_dense(block[start : start + step])
+
+
+def first_non_finite(block: Block) -> tuple[int, int] | None:
+    finite = np.isfinite(stored_values(block))
+    if finite.all():
+        return None
+    entry = int(finite.argmin())
+    if isinstance(block, np.ndarray):
+        return divmod(entry, block.shape[1])
+    return int(np.searchsorted(block.indptr, entry, side="right")) - 1, int(block.indices[entry])
+
+
+def column_sums(block: Block) -> Array:
+    """Return three rows: each column's count of non-zeros, its sum and its sum of squares."""
+    if isinstance(block, np.ndarray):
+        return np.array([(block != 0).sum(axis=0), block.sum(axis=0), np.einsum("ij,ij->j", block, block)])
+    return kernels.column_sums(block.indices, block.data, block.shape[1]).T
+
+
+def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
+    """Subtract ``point`` from the columns where that costs no sparsity; return what was subtracted.
+
+    Sums of squares cancel when the mean dwarfs the spread. A column with even one zero has a spread
+    near its mean, so only full columns need the shift.
+    """
+    if isinstance(block, np.ndarray):
+        return np.subtract(block, point, dtype=np.float64), point
+    full = block.indices[: block.indptr[1]]
+    for row in range(1, min(block.shape[0], 8)):
+        full = np.intersect1d(full, block.indices[block.indptr[row] : block.indptr[row + 1]], True)
+    if not full.size:
+        return block, np.zeros_like(point)
+    is_full = column_sums(block)[0] == block.shape[0]
+    shift = np.where(is_full, point, 0.0)
+    if is_full.any():
+        block = sparse.csr_array(
+            (block.data - shift[block.indices], block.indices, block.indptr), block.shape
+        )
+    return block, shift
+
+
+def add_products(block: Block, products: Array) -> None:
+    """Add X'X to ``products``, of which only the upper triangle is meaningful."""
+    if isinstance(block, np.ndarray) or block.nnz > _BLAS_DENSITY * block.shape[0] * block.shape[1]:
+        for tile in dense_tiles(block):
+            products += tile.T @ tile
+    else:
+        indices = block.indices.astype(np.int32, copy=False).view(np.uint32)
+        kernels.add_upper_products(block.indptr, indices, block.data, products)
+
+
+def squared_distances(block: Block, point: Array, factor: Array) -> Array:
+    """Return the squared length of each row minus ``point``, after a diagonal or full ``factor``."""
+    if factor.ndim == 2:
+        return np.concatenate([np.square((tile - point) @ factor).sum(axis=1) for tile in dense_tiles(block)])
+    if isinstance(block, np.ndarray):
+        centred = block - point if point.any() else block
+        return np.einsum("ij,ij,j->i", centred, centred, factor**2)
+    return kernels.squared_distances(block.indptr, block.indices, block.data, point, factor**2)

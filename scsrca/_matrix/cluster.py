@@ -1,0 +1,127 @@
+"""Run a pass over a dask array on whatever scheduler is active."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import dask
+import numpy as np
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+
+from scsrca._common import Array
+
+from . import blocks
+from .passes import A, Pass
+from .readers import TransposingReader, open_reader
+
+# A task returns a summary as large as genes x genes, so small chunks are grouped to be worth one.
+TASK_ENTRIES = 2**26
+_MERGE_WIDTH = 4
+# A lazy array does not know how many entries it stores; this only sizes blocks.
+_ASSUMED_DENSITY = 0.1
+
+
+def _active_client() -> Any:
+    client = getattr(get_scheduler(), "__self__", None)
+    return client if hasattr(client, "gather") else None
+
+
+def _is_sparse(array: Any) -> bool:
+    return not isinstance(array._meta, np.ndarray)
+
+
+def _rows_per_task(array: Any) -> int:
+    entries = TASK_ENTRIES if _is_sparse(array) else TASK_ENTRIES // 4
+    return max(1, entries // array.shape[1])
+
+
+def _is_cut_by_columns(array: Any) -> bool:
+    return array.numblocks[1] > 1 and max(array.chunks[0]) > 4 * _rows_per_task(array)
+
+
+def local_reader(array: Any, columns: Array) -> TransposingReader | None:
+    """Return a reader for tall sparse chunks, which a local scheduler could regroup only in memory."""
+    if not (_is_sparse(array) and _is_cut_by_columns(array)) or _active_client() is not None:
+        return None
+
+    def slabs() -> Iterator[Any]:
+        for index, (first, last) in enumerate(pairwise(np.cumsum([0, *array.chunks[1]]))):
+            wanted = columns[(first <= columns) & (columns < last)]
+            if wanted.size:
+                yield blocks.stack(dask.compute(*array.to_delayed()[:, index]))[:, wanted - first]
+
+    n_entries = int(_ASSUMED_DENSITY * array.shape[0] * len(columns))
+    return TransposingReader(slabs, columns, array.shape[0], n_entries)
+
+
+class _Task:
+    """Reduces a grid of chunks. An object, so that dask does not look inside the pass."""
+
+    def __init__(self, sweep: Pass[Any], first_row: int) -> None:
+        self.sweep, self.first_row = sweep, first_row
+
+    def __call__(self, grid: Sequence[Sequence[Any]]) -> Any:
+        rows = blocks.stack([blocks.stack(chunks, axis=1) for chunks in grid])
+        reader, summary = open_reader(rows, self.sweep.columns), self.sweep.start()
+        for start, stop in pairwise(map(int, reader.row_bounds(1))):
+            self.sweep.feed(summary, reader, start, stop, self.first_row)
+        return summary
+
+
+def _merge(start: Callable[[], A], *parts: A) -> A:
+    # A fresh total: after the loss of a worker, dask may hand the same parts to a second attempt.
+    total = start()
+    for part in parts:
+        total.merge(part)
+    return total
+
+
+class _Receipt:
+    """A task's proof of completion, small enough to send to the progress bar."""
+
+    def __init__(self, n_rows: int) -> None:
+        self.n_rows = n_rows
+
+    def __call__(self, summary: object) -> "_Receipt":
+        return self
+
+
+def run_on_dask(sweep: Pass[A], array: Any, advance: Callable[[int], Any]) -> A:
+    if _is_cut_by_columns(array):
+        array = array.rechunk({0: _rows_per_task(array)})
+    grid, edges = array.to_delayed(), np.cumsum([0, *array.chunks[0]])
+    task_of_chunk = edges[:-1] // _rows_per_task(array)
+    parts, receipts = [], []
+    for task in np.unique(task_of_chunk):
+        chunks = np.flatnonzero(task_of_chunk == task)
+        start, stop = int(edges[chunks[0]]), int(edges[chunks[-1] + 1])
+        reduce_rows = dask.delayed(_Task(sweep.within(start, stop), start), pure=False)
+        parts.append(reduce_rows(grid[chunks].tolist()))
+        receipts.append(dask.delayed(_Receipt(stop - start), pure=False)(parts[-1]))
+    while len(parts) > 1:
+        groups = [parts[i : i + _MERGE_WIDTH] for i in range(0, len(parts), _MERGE_WIDTH)]
+        parts = [dask.delayed(_merge, pure=False)(sweep.start, *group) for group in groups]
+    return _compute(parts[0], receipts, advance)
+
+
+def _compute(total: Any, receipts: list[Any], advance: Callable[[int], Any]) -> Any:
+    client = _active_client()
+    if client is None:
+
+        def note_receipt(key: object, result: object, *_: object) -> None:
+            if isinstance(result, _Receipt):
+                advance(result.n_rows)
+
+        with Callback(posttask=note_receipt):
+            return dask.compute(total, *receipts)[0]
+
+    from distributed import as_completed
+
+    futures = client.compute([total, *receipts])
+    try:
+        for receipt in as_completed(futures[1:], loop=client.loop):
+            advance(receipt.result().n_rows)
+        return futures[0].result()
+    finally:
+        client.cancel(futures)

@@ -1,0 +1,118 @@
+"""One face for every form of storage."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from scsrca._common import Array
+
+from . import blocks
+from .blocks import Block
+from .passes import A, NonFiniteError, Pass, run_on_threads
+from .readers import Reader, open_reader
+from .resources import available_memory, progress_bar, thread_count
+
+# Each thread holds a block and a summary, and the passes are bound by memory traffic well before this.
+_MAX_THREADS = 16
+
+
+class _Results:
+    """The result of a function on each block, by the block's first row."""
+
+    def __init__(self, function: Callable[..., Block]) -> None:
+        self.function = function
+        self.by_row: dict[int, Block] = {}
+
+    def add(self, block: Block, /, *aligned: Array) -> None:
+        rows, *rest = aligned
+        self.by_row[int(rows[0])] = self.function(block, *rest)
+
+    def merge(self, other: Self) -> Self:
+        self.by_row.update(other.by_row)
+        return self
+
+
+def _unchanged(block: Block) -> Block:
+    return block
+
+
+class Matrix:
+    """Some rows and ascending columns of a matrix, read in blocks and never copied whole.
+
+    ``names`` holds the names of all rows and of all columns, for the message about a NaN.
+    """
+
+    def __init__(self, data: Any, names: tuple[Sequence[Any], Sequence[Any]] | None = None) -> None:
+        if np.dtype(data.dtype).kind not in "biuf":
+            raise ValueError(f"The matrix must hold real numbers, not {data.dtype}. Convert it with astype.")
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.astype(np.float64).filled(np.nan)
+        self._data, self._names = data, names
+        self._reader: Reader | None = None
+        self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
+        self.is_dask = hasattr(data, "to_delayed")
+        self.rows, self.columns = np.arange(data.shape[0]), np.arange(data.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    def take_columns(self, ascending: Array | slice) -> Self:
+        taken = copy(self)
+        taken.columns = self.columns[ascending]
+        return taken
+
+    def take_rows(self, mask: Array | None) -> Self:
+        if mask is None:
+            return self
+        self._open()  # Now, so that both share what the reader has prepared.
+        taken = copy(self)
+        taken.rows = self.rows[mask]
+        return taken
+
+    def fold(self, start: Callable[[], A], *aligned: Array, label: str, summary_bytes: int = 1) -> A:
+        """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
+        sweep, reader = Pass(start, self.columns, self.rows, aligned), self._open()
+        try:
+            with progress_bar(label, self._data.shape[0], "cells") as bar:
+                if reader is None:
+                    from .cluster import run_on_dask
+
+                    return run_on_dask(sweep, self._data, bar.update)
+                affordable = max(1.0, available_memory() / (4 * summary_bytes))
+                return run_on_threads(
+                    sweep, reader, int(min(thread_count(), _MAX_THREADS, affordable)), bar.update
+                )
+        except NonFiniteError as error:
+            raise ValueError(self._describe_non_finite(*error.args)) from None
+
+    def map(self, function: Callable[..., Block], *aligned: Array, label: str) -> Any:
+        """Apply a function to each block in one pass, and stack the results in the order of the rows."""
+        results = self.fold(partial(_Results, function), self.rows, *aligned, label=label).by_row
+        return blocks.stack([results[row] for row in sorted(results)])
+
+    def gather(self) -> Block:
+        """Bring the rows and columns into memory, still sparse if they were."""
+        return self.map(_unchanged, label="Reading")
+
+    def _open(self) -> Reader | None:
+        if self._reader is None and self.is_dask:
+            from .cluster import local_reader
+
+            self._reader = local_reader(self._data, self.columns)
+        elif self._reader is None:
+            self._reader = open_reader(self._data, self.columns)
+        return self._reader
+
+    def _describe_non_finite(self, row: int, column: int) -> str:
+        place = f"row {row}, column {column}"
+        if self._names is not None:
+            place = f"cell {str(self._names[0][row])!r}, gene {str(self._names[1][column])!r}"
+        return (
+            f"The matrix holds NaN or infinity, for one at {place}. "
+            "Remove or impute such values, or leave out the cells or features that have them."
+        )

@@ -1,0 +1,112 @@
+"""Column means, variances and covariances in one pass, accurate however large the mean."""
+
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from scsrca._common import Array
+
+from . import blocks, kernels
+from .blocks import Block
+from .matrix import Matrix
+
+_PENDING_LIMIT = 256
+# Log-normalised values stay far below this, so larger whole numbers suggest counts.
+_LARGEST_PLAUSIBLE_LOG = 3
+
+
+class Moments:
+    """Running moments of the columns, merged by the pairwise update of Chan, Golub and LeVeque."""
+
+    def __init__(self, n_columns: int, covariance: bool = False) -> None:
+        self.n_rows = 0
+        self.mean = np.zeros(n_columns)
+        self._squares = np.zeros(n_columns)
+        self._products = np.zeros((n_columns, n_columns)) if covariance else None
+        # Signed rank-one corrections to the products, applied together as one matrix product.
+        self._pending: list[tuple[float, Array]] = []
+        self._all_counts, self._largest = True, 0.0
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self._squares, 0) / self.n_rows
+
+    @property
+    def looks_like_counts(self) -> bool:
+        return self._all_counts and self._largest > _LARGEST_PLAUSIBLE_LOG
+
+    def take_covariance(self) -> Array:
+        """Hand over the covariance, in the memory that the sums used."""
+        self._apply_pending()
+        covariance, self._products = self._products, None
+        if covariance is None:
+            raise RuntimeError("These moments hold no covariance.")
+        kernels.mirror_upper(covariance)
+        covariance /= self.n_rows
+        constant = self.variance == 0
+        covariance[constant] = covariance[:, constant] = 0
+        return covariance
+
+    def add(self, block: Block, /, *aligned: Array) -> None:
+        self._note_counts(blocks.stored_values(block))
+        # Shifting by a row, not by the mean, leaves a constant column exactly zero.
+        block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
+        n_rows = block.shape[0]
+        _, sums, squares = blocks.column_sums(block)
+        if self._products is not None:
+            blocks.add_products(block, self._products)
+        self._correct(-1 / n_rows, sums)
+        self._squares += squares
+        self._pool(n_rows, shift + sums / n_rows)
+
+    def merge(self, other: Self) -> Self:
+        if other.n_rows:
+            self._squares += other._squares
+            if self._products is not None:
+                self._products += other._products
+                self._pending += other._pending
+            self._all_counts &= other._all_counts
+            self._largest = max(self._largest, other._largest)
+            self._pool(other.n_rows, other.mean)
+        return self
+
+    def _pool(self, n_rows: int, mean: Array) -> None:
+        step, share = mean - self.mean, n_rows / (self.n_rows + n_rows)
+        self._correct(self.n_rows * share, step)
+        self.mean = self.mean + share * step
+        self.n_rows += n_rows
+
+    def _correct(self, weight: float, vector: Array) -> None:
+        self._squares += weight * vector * vector
+        if self._products is not None:
+            self._pending.append((weight, vector))
+            if len(self._pending) >= _PENDING_LIMIT:
+                self._apply_pending()
+
+    def _apply_pending(self) -> None:
+        if self._products is not None and self._pending:
+            weights, vectors = map(np.array, zip(*self._pending, strict=True))
+            step = max(1, blocks.DENSE_BLOCK_ENTRIES // (8 * len(self.mean)))
+            for start in range(0, len(self.mean), step):
+                band = slice(start, start + step)
+                self._products[band, start:] += (vectors[:, band].T * weights) @ vectors[:, start:]
+        self._pending = []
+
+    def _note_counts(self, values: Array) -> None:
+        for part in (values[:64], values):  # A glance settles it for nearly all normalised data.
+            if self._all_counts and part.size:
+                self._all_counts = bool(
+                    part.min() >= 0 and (part.dtype.kind != "f" or (part == np.floor(part)).all())
+                )
+        if self._all_counts and values.size:
+            self._largest = max(self._largest, float(values.max()))
+
+
+def column_moments(matrix: Matrix, *, covariance: bool = False) -> Moments:
+    n_columns = matrix.shape[1]
+    return matrix.fold(
+        partial(Moments, n_columns, covariance),
+        label="Covariance" if covariance else "Means and variances",
+        summary_bytes=8 * n_columns ** (2 if covariance else 1),
+    )

@@ -1,0 +1,87 @@
+"""Feed blocks of rows to accumulators, on threads."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from scsrca._common import Array
+
+from . import blocks
+from .blocks import Block
+from .readers import Reader
+from .resources import serial_blas
+
+
+class Accumulator(Protocol):
+    """A summary of rows that can be built in parts."""
+
+    def add(self, block: Block, /, *aligned: Any) -> None:
+        """Take in a block, and its rows of each aligned array."""
+
+    def merge(self, other: Self) -> Self:
+        """Take in another summary, which is left unchanged."""
+
+
+A = TypeVar("A", bound=Accumulator)
+
+
+class NonFiniteError(Exception):
+    """Carries the row and column of a NaN or infinity to where their names are known."""
+
+
+@dataclass(frozen=True)
+class Pass(Generic[A]):
+    """One sweep over some rows and columns of a matrix."""
+
+    start: Callable[[], A]
+    columns: Array
+    rows: Array
+    aligned: Sequence[Array]
+
+    def within(self, start: int, stop: int) -> "Pass[A]":
+        """Return the part of this pass that falls in a range of rows."""
+        part = slice(*np.searchsorted(self.rows, [start, stop]))
+        return Pass(self.start, self.columns, self.rows[part], [array[part] for array in self.aligned])
+
+    def feed(self, summary: A, reader: Reader, start: int, stop: int, first_row: int = 0) -> None:
+        """Add one block of a reader that begins at ``first_row`` of the matrix."""
+        part = self.within(first_row + start, first_row + stop)
+        if not part.rows.size:
+            return
+        block = reader.read(start, stop, self.columns)
+        if len(part.rows) < stop - start:
+            block = block[part.rows - first_row - start]
+        if bad := blocks.first_non_finite(block):
+            raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
+        summary.add(block, *part.aligned)
+
+
+def run_on_threads(sweep: Pass[A], reader: Reader, n_threads: int, advance: Callable[[int], Any]) -> A:
+    """Deal blocks to threads in a fixed order, so that the same call gives the same sums."""
+    spans = list(pairwise(map(int, reader.row_bounds(n_threads))))
+    n_threads = min(n_threads, len(spans))
+    abandoned = threading.Event()
+
+    def work(lane: int) -> A:
+        summary = sweep.start()
+        for start, stop in spans[lane::n_threads]:
+            if abandoned.is_set():
+                break
+            sweep.feed(summary, reader, start, stop)
+            advance(stop - start)
+        return summary
+
+    if n_threads == 1:
+        return work(0)
+    with serial_blas(), ThreadPoolExecutor(n_threads) as pool:
+        try:
+            summaries = list(pool.map(work, range(n_threads)))
+        finally:
+            abandoned.set()
+    return reduce(lambda total, part: total.merge(part), summaries)
