@@ -1,0 +1,55 @@
+"""A fitted sphere in feature space, and the placing of points on it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scsrca._common import Array
+from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.standardize import Projection, Standardizer, project
+
+
+class Placement(NamedTuple):
+    """Points on the sphere, relative to its centre, and how far each row lay from it."""
+
+    points: Array
+    residuals: Array
+
+
+def unit_rows(vectors: Array) -> Array:
+    """Scale rows to unit length. A zero row has no direction, and takes the first axis."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), np.eye(1, vectors.shape[1]))
+
+
+@dataclass(frozen=True)
+class SphereModel:
+    """``components`` has orthonormal rows in standardised space; ``center`` is in feature space."""
+
+    standardizer: Standardizer
+    components: Array
+    center: Array
+    radius: float
+
+    @classmethod
+    def from_frame(
+        cls, standardizer: Standardizer, components: Array, offset: Array, radius: float
+    ) -> "SphereModel":
+        return cls(standardizer, components, standardizer.undo(offset[None] @ components)[0], radius)
+
+    @property
+    def offset(self) -> Array:
+        """The centre in the sphere's own frame, measured from the mean."""
+        return self.components @ self.standardizer.apply(self.center[None])[0]
+
+    def project(self, matrix: Matrix, features: Array | None = None) -> Projection:
+        return project(matrix, self.standardizer, self.components.T, features)
+
+    def place(self, projection: Projection) -> Placement:
+        offsets = projection.scores - self.offset
+        radial = np.linalg.norm(offsets, axis=1) - self.radius
+        return Placement(self.radius * unit_rows(offsets), np.sqrt(projection.outside + radial**2))
+
+    def to_features(self, points: Array) -> Array:
+        return self.standardizer.undo((points + self.offset) @ self.components)
