@@ -30,9 +30,10 @@ class Candidates(NamedTuple):
     numbers: Array
     next_variance: float | None
     projection: Projection
+    fit_rows: Array | slice
 
 
-def find_candidates(matrix: Matrix, fit_rows: Array | None, options: Options, seed: int | None) -> Candidates:
+def find_candidates(matrix: Matrix, fit_rows: Array | None, options: Options) -> Candidates:
     """Learn axes from the rows in the mask ``fit_rows``, and project all rows on them."""
     training = matrix.take_rows(fit_rows)
     n_samples, n_features = training.shape
@@ -41,7 +42,7 @@ def find_candidates(matrix: Matrix, fit_rows: Array | None, options: Options, se
     count = options.count_axes(n_samples, n_features)
     root = root_of_weights(options.weights, n_features)
     if given is None and options.rotation_name != "identity":
-        return _rotated_principal_axes(matrix, fit_rows, options, count, root, seed)
+        return _rotated_principal_axes(matrix, fit_rows, options, count, root)
 
     moments = column_moments(training, covariance=given is None and root.ndim == 2)
     standardizer = make_standardizer(moments, options.scale, root)
@@ -54,7 +55,7 @@ def find_candidates(matrix: Matrix, fit_rows: Array | None, options: Options, se
     if given is not None and count < given.shape[1]:
         # No column left out can hold more than all the variance outside the candidates.
         next_variance = float(projection.outside[mask_or_all(fit_rows)].mean())
-    return Candidates(moments, standardizer, axes, numbers, next_variance, projection)
+    return Candidates(moments, standardizer, axes, numbers, next_variance, projection, mask_or_all(fit_rows))
 
 
 def mask_or_all(mask: Array | None) -> Array | slice:
@@ -73,7 +74,7 @@ def _strongest_features(
 
 
 def _rotated_principal_axes(
-    matrix: Matrix, fit_rows: Array | None, options: Options, count: int, root: Array, seed: int | None
+    matrix: Matrix, fit_rows: Array | None, options: Options, count: int, root: Array
 ) -> Candidates:
     found = principal_axes(matrix.take_rows(fit_rows), count + 1, scale=options.scale, root=root)
     next_variance = float(found.variances[count]) if len(found.variances) > count else None
@@ -86,7 +87,7 @@ def _rotated_principal_axes(
     if rank > 1 and (name == "ica" or name in ORTHOMAX_FAMILY):
         scores = projection.scores
         if name == "ica":
-            turn = orthonormal_ica(scores[mask_or_all(fit_rows), :rank], seed)
+            turn = orthonormal_ica(scores[mask_or_all(fit_rows), :rank], options.random_state)
         else:
             gamma = orthomax_gamma(name, options.gamma, len(axes), rank)
             turn = orthomax(axes[:, :rank] * np.sqrt(variances), gamma)
@@ -94,5 +95,11 @@ def _rotated_principal_axes(
         turn *= loading_signs(axes[:, :rank] @ turn)
         axes[:, :rank], scores[:, :rank] = axes[:, :rank] @ turn, scores[:, :rank] @ turn
     return Candidates(
-        found.moments, found.standardizer, axes, np.arange(axes.shape[1]), next_variance, projection
+        found.moments,
+        found.standardizer,
+        axes,
+        np.arange(axes.shape[1]),
+        next_variance,
+        projection,
+        mask_or_all(fit_rows),
     )

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from scsrca._common import Array, check_level
 from scsrca._matrix.matrix import Matrix
 
-from .fit import Fit, fit_spca, fit_srca
+from .fit import Fit, fit_spca, fit_srca, principal_candidates
 from .inference import estimate_sphere, parameter_names
 from .model import Placement
 from .options import Options
@@ -244,4 +244,4 @@ class SPCA(_SphereTransformer):
         self.scale = scale
 
     def _fit_matrix(self, matrix: Matrix) -> Fit:
-        return fit_spca(matrix, self.n_dims, self.scale)
+        return fit_spca(principal_candidates(matrix, Options(self.n_dims, scale=self.scale)), self.n_dims)

@@ -9,7 +9,7 @@ from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.resources import serial_blas
 from scsrca._matrix.standardize import Projection
 
-from .candidates import Candidates, find_candidates, mask_or_all
+from .candidates import Candidates, find_candidates
 from .free_frame import fit_free_frame
 from .model import Placement, SphereModel
 from .options import Options
@@ -48,41 +48,51 @@ class Fit:
 
 def fit_srca(matrix: Matrix, options: Options, fit_rows: Array | None = None) -> Fit:
     """Fit to the rows in the mask ``fit_rows`` and place all rows."""
-    seed = options.draw_seed()
-    candidates = find_candidates(matrix, fit_rows, options, seed)
-    scores = candidates.projection.scores[mask_or_all(fit_rows)]
+    return fit_on_candidates(find_candidates(matrix, fit_rows, options), options)
+
+
+def fit_on_candidates(candidates: Candidates, options: Options) -> Fit:
+    scores = candidates.projection.scores[candidates.fit_rows]
     with serial_blas():
         found = search_axes(
             scores,
             options.size,
             search=options.search,
             penalty=options.penalty,
-            seed=seed,
+            seed=options.random_state,
             next_variance=candidates.next_variance,
         )
         subset = list(found.ranking[0])
-        frame, sphere = np.eye(scores.shape[1])[:, subset], found.sphere
-        gap = found.gap
+        frame, sphere, gap = np.eye(scores.shape[1])[:, subset], found.sphere, found.gap
         if options.rotation_name == "optimal":
-            outside_before = -(scores @ frame).var(axis=0).sum() + sphere.loss
-            frame, sphere = fit_free_frame(scores, found, seed)
-            gain = outside_before + (scores @ frame).var(axis=0).sum() - sphere.loss
+            frame, sphere, gain = fit_free_frame(scores, found, options.random_state)
             signs = loading_signs(candidates.axes @ frame)
             frame, sphere, gap = (
                 frame * signs,
                 sphere._replace(center=sphere.center * signs),
                 max(gap - gain, 0),
             )
-    return _assemble(candidates, fit_rows, frame, sphere, candidates.numbers[subset], gap)
+    return _assemble(candidates, frame, sphere, candidates.numbers[subset], gap)
 
 
-def fit_spca(matrix: Matrix, n_dims: int, scale: bool, fit_rows: Array | None = None) -> Fit:
-    """Fit the algebraic sphere on the leading principal axes."""
-    options = Options(n_dims, scale=scale)
+def principal_candidates(matrix: Matrix, options: Options, fit_rows: Array | None = None) -> Candidates:
+    """Return just the leading principal axes, scaled and weighted as in ``options``."""
     options.check_shape(*matrix.take_rows(fit_rows).shape)
-    candidates = find_candidates(matrix, fit_rows, Options(n_dims, scale=scale, n_axes=options.size), None)
-    sphere = algebraic_sphere(candidates.projection.scores[mask_or_all(fit_rows)])
-    return _assemble(candidates, fit_rows, np.eye(options.size), sphere, candidates.numbers, 0.0)
+    leading = Options(options.n_dims, scale=options.scale, weights=options.weights, n_axes=options.size)
+    return find_candidates(matrix, fit_rows, leading)
+
+
+def fit_spca(principal: Candidates, n_dims: int) -> Fit:
+    """Fit the algebraic sphere on the leading principal axes."""
+    sphere = algebraic_sphere(principal.projection.scores[principal.fit_rows, : n_dims + 1])
+    return _assemble(
+        principal, np.eye(principal.axes.shape[1], n_dims + 1), sphere, np.arange(n_dims + 1), 0.0
+    )
+
+
+def pca_errors(principal: Candidates, n_dims: int) -> Array:
+    """Return each row's squared distance from the span of the leading ``n_dims`` axes."""
+    return _narrow(principal.projection, np.eye(principal.axes.shape[1], n_dims)).outside
 
 
 def _narrow(projection: Projection, frame: Array) -> Projection:
@@ -92,15 +102,13 @@ def _narrow(projection: Projection, frame: Array) -> Projection:
     return Projection(projection.scores @ frame, projection.outside + np.einsum("ij,ij->i", dropped, dropped))
 
 
-def _assemble(
-    candidates: Candidates, fit_rows: Array | None, frame: Array, sphere: SphereFit, axes: Array, gap: float
-) -> Fit:
+def _assemble(candidates: Candidates, frame: Array, sphere: SphereFit, axes: Array, gap: float) -> Fit:
     components = np.ascontiguousarray((candidates.axes @ frame).T)
     model = SphereModel.from_frame(candidates.standardizer, components, sphere.center, sphere.radius)
     projection = _narrow(candidates.projection, frame)
     placement = model.place(projection)
-    scores = projection.scores[mask_or_all(fit_rows)]
-    mse = float(np.mean(placement.residuals[mask_or_all(fit_rows)] ** 2))
+    scores = projection.scores[candidates.fit_rows]
+    mse = float(np.mean(placement.residuals[candidates.fit_rows] ** 2))
     is_exact = mse <= 1e-10 * scores.var(axis=0).sum()
     return Fit(
         model,

@@ -60,13 +60,13 @@ def _turn(scores: Array, frame: Array, sphere: SphereFit, tolerance: float) -> _
     return loss
 
 
-def fit_free_frame(scores: Array, found: SearchResult, seed: int | None) -> tuple[Array, SphereFit]:
-    """Improve on a search's best subsets; return a frame over the candidates, and its sphere."""
+def fit_free_frame(scores: Array, found: SearchResult, seed: int | None) -> tuple[Array, SphereFit, float]:
+    """Improve on a search's best subsets; return a frame over the candidates, its sphere and the gain."""
     identity = np.eye(scores.shape[1])
     start = identity[:, found.ranking[0]]
     spread = np.sqrt(scores.var(axis=0).sum())
     if start.shape[1] == len(identity):
-        return start, found.sphere
+        return start, found.sphere, 0.0
     unit_scores = scores / spread
     rows = representative_rows(scores, 5 * SAMPLE_SIZE, seed)
     sample = unit_scores[rows]
@@ -80,4 +80,5 @@ def fit_free_frame(scores: Array, found: SearchResult, seed: int | None) -> tupl
     frame = best.frame @ inner
     reached = sphere_about(scores @ frame, spread * to_center(best.theta) @ inner)
     candidates = [(start, found.sphere), (frame, reached), (frame, fit_sphere(scores @ frame, rows))]
-    return min(candidates, key=lambda pair: pair[1].loss - (scores @ pair[0]).var(axis=0).sum())
+    losses = np.array([sphere.loss - (scores @ axes).var(axis=0).sum() for axes, sphere in candidates])
+    return *candidates[losses.argmin()], float(losses[0] - losses.min())

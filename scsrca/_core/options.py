@@ -42,7 +42,9 @@ class Options:
             check_count(f"n_axes, with n_dims={self.n_dims},", self.n_axes, self.n_dims + 1)
         if not isinstance(self.scale, bool | np.bool_):
             raise ValueError(f"scale must be True or False, not {self.scale!r}.")
-        if not isinstance(self.random_state, np.random.RandomState | np.random.Generator | None):
+        if isinstance(self.random_state, np.random.RandomState | np.random.Generator):
+            object.__setattr__(self, "random_state", int.from_bytes(self.random_state.bytes(4)))
+        if self.random_state is not None:
             check_count("random_state", self.random_state, 0)
         _check_not_negative("penalty", self.penalty)
         if self.gamma is not None:
@@ -63,11 +65,6 @@ class Options:
     @property
     def rotation_name(self) -> str:
         return self.rotation if isinstance(self.rotation, str) else "matrix"
-
-    def draw_seed(self) -> int | None:
-        if isinstance(self.random_state, np.random.RandomState | np.random.Generator):
-            return int.from_bytes(self.random_state.bytes(4))
-        return self.random_state
 
     def check_shape(self, n_samples: int, n_features: int) -> None:
         check_enough_samples(n_samples)
@@ -116,11 +113,9 @@ def _finite_array(name: str, value: Any) -> Array:
     return array.astype(np.float64)
 
 
-def check_weights_fit_memory(weights: Any) -> None:
-    if np.ndim(weights) == 2:
-        size = np.shape(weights)[0]
-        way_round = "Give the weights as a vector, or use fewer features."
-        require_memory(48 * size**2, f"A full weight matrix over {size:,} features", way_round)
+def check_weights_fit_memory(n_features: int) -> None:
+    way_round = "Give the weights as a vector, or use fewer features."
+    require_memory(48 * n_features**2, f"A full weight matrix over {n_features:,} features", way_round)
 
 
 def root_of_weights(weights: Any, n_features: int) -> Array:
@@ -132,7 +127,8 @@ def root_of_weights(weights: Any, n_features: int) -> Array:
             f"weights must have shape ({n_features},) or ({n_features}, {n_features}) to match the "
             f"features, not {np.shape(weights)}."
         )
-    check_weights_fit_memory(weights)
+    if np.ndim(weights) == 2:
+        check_weights_fit_memory(n_features)
     weights = _finite_array("weights", weights)
     if weights.ndim == 1:
         if (weights <= 0).any():

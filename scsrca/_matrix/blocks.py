@@ -111,3 +111,8 @@ def squared_distances(block: Block, point: Array, factor: Array) -> Array:
         centred = block - point if point.any() else block
         return np.einsum("ij,ij,j->i", centred, centred, factor**2)
     return kernels.squared_distances(block.indptr, block.indices, block.data, point, factor**2)
+
+
+def sums_by_group(block: Block, groups: Array, n_groups: int) -> Array:
+    rows = np.arange(len(groups))
+    return to_dense(sparse.csr_array((np.ones(len(rows)), (groups, rows)), (n_groups, len(rows))) @ block)

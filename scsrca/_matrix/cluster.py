@@ -13,13 +13,11 @@ from scsrca._common import Array
 
 from . import blocks
 from .passes import A, Pass
-from .readers import TransposingReader, open_reader
+from .readers import ASSUMED_DENSITY, TransposingReader, open_reader
 
 # A task returns a summary as large as genes x genes, so small chunks are grouped to be worth one.
 TASK_ENTRIES = 2**26
 _MERGE_WIDTH = 4
-# A lazy array does not know how many entries it stores; this only sizes blocks.
-_ASSUMED_DENSITY = 0.1
 
 
 def _active_client() -> Any:
@@ -51,7 +49,7 @@ def local_reader(array: Any, columns: Array) -> TransposingReader | None:
             if wanted.size:
                 yield blocks.stack(dask.compute(*array.to_delayed()[:, index]))[:, wanted - first]
 
-    n_entries = int(_ASSUMED_DENSITY * array.shape[0] * len(columns))
+    n_entries = int(ASSUMED_DENSITY * array.shape[0] * len(columns))
     return TransposingReader(slabs, columns, array.shape[0], n_entries)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
+from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from scsrca._common import Array
 from . import blocks
 from .blocks import Block
 from .passes import A, NonFiniteError, Pass, run_on_threads
-from .readers import Reader, open_reader
+from .readers import ASSUMED_DENSITY, Reader, open_reader
 from .resources import available_memory, progress_bar, thread_count
 
 # Each thread holds a block and a summary, and the passes are bound by memory traffic well before this.
@@ -61,6 +62,23 @@ class Matrix:
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self._data.dtype)
+
+    @property
+    def is_sparse(self) -> bool:
+        return hasattr(self._data._meta if self.is_dask else self._data, "format")
+
+    @property
+    def n_stored(self) -> int:
+        """The entries that the whole matrix stores; an estimate for dask, which does not know."""
+        if not self.is_sparse:
+            return prod(self._data.shape)
+        if self.is_dask:
+            return int(ASSUMED_DENSITY * prod(self._data.shape))
+        return int(self._data.nnz if self.in_memory else self._data.group["indptr"][-1])
+
     def take_columns(self, ascending: Array | slice) -> Self:
         taken = copy(self)
         taken.columns = self.columns[ascending]
@@ -98,6 +116,11 @@ class Matrix:
     def gather(self) -> Block:
         """Bring the rows and columns into memory, still sparse if they were."""
         return self.map(_unchanged, label="Reading")
+
+    def kept_in_memory(self) -> "Matrix":
+        """Return a few columns as a matrix of their own, if that spares scanning the others again."""
+        is_narrow = 8 * len(self.columns) <= self._data.shape[1]
+        return Matrix(self.gather()) if self.in_memory and is_narrow else self
 
     def _open(self) -> Reader | None:
         if self._reader is None and self.is_dask:

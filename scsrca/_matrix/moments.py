@@ -110,3 +110,43 @@ def column_moments(matrix: Matrix, *, covariance: bool = False) -> Moments:
         label="Covariance" if covariance else "Means and variances",
         summary_bytes=8 * n_columns ** (2 if covariance else 1),
     )
+
+
+class GroupMoments:
+    """Column moments together with sums by group and products with a design matrix."""
+
+    def __init__(self, n_columns: int, n_groups: int, n_terms: int) -> None:
+        self.overall = Moments(n_columns)
+        self.sizes, self.sums = np.zeros(n_groups), np.zeros((n_groups, n_columns))
+        self.products = np.zeros((n_terms, n_columns))
+
+    @property
+    def means(self) -> Array:
+        return self.sums / np.maximum(self.sizes, 1)[:, None]
+
+    @property
+    def within_squares(self) -> Array:
+        """Each column's sum of squares about the means of the groups."""
+        total = self.overall.variance * self.overall.n_rows
+        within = total - self.sizes @ (self.means - self.overall.mean) ** 2
+        return np.where(within > 1e-12 * total, within, 0.0)
+
+    def add(self, block: Block, /, *aligned: Array) -> None:
+        groups, design = aligned
+        self.overall.add(block)
+        self.sizes += np.bincount(groups, minlength=len(self.sizes))
+        self.sums += blocks.sums_by_group(block, groups, len(self.sizes))
+        self.products += design.T @ block
+
+    def merge(self, other: Self) -> Self:
+        self.overall.merge(other.overall)
+        self.sizes += other.sizes
+        self.sums += other.sums
+        self.products += other.products
+        return self
+
+
+def group_moments(matrix: Matrix, groups: Array, design: Array | None = None) -> GroupMoments:
+    design = np.empty((len(groups), 0)) if design is None else design
+    start = partial(GroupMoments, matrix.shape[1], int(groups.max()) + 1, design.shape[1])
+    return matrix.fold(start, groups, design, label="Sums by gene")

@@ -16,6 +16,8 @@ from . import blocks, kernels
 from .blocks import Block
 
 SPARSE_BLOCK_ENTRIES = 2**22
+# A lazy array does not know how many entries it stores.
+ASSUMED_DENSITY = 0.1
 _SPILL_TO_DISK_BYTES = 2**27
 
 

@@ -1,0 +1,31 @@
+"""Build the packaged cells: ``python scripts/build_leng2015.py SOURCES`` (see sources.py).
+
+Run it with the oldest supported anndata, so that every supported version reads the file.
+"""
+
+import sys
+
+import anndata as ad
+import pandas as pd
+import scanpy as sc
+from sources import PACKAGE_DATA, leng_cells
+
+from scsrca._adata.markers import match_markers
+
+CREDIT = "Leng et al. 2015, Nature Methods 12:947; GEO GSE64016. Phases were sorted by FACS by the study's authors."
+
+
+def main(folder):
+    cells = leng_cells(folder, sorted_by_phase=True)
+    sc.pp.highly_variable_genes(cells, n_top_genes=2000)
+    var = cells.var[["highly_variable"]].copy()
+    var["cell_cycle_marker"] = var.index.isin(var.index[match_markers(var.index, None).columns])
+    kept = var.any(axis=1).to_numpy()
+    phase = pd.Categorical(cells.obs_names.str.split("_").str[0], categories=["G1", "S", "G2"])
+    obs = pd.DataFrame({"phase": phase}, index=cells.obs_names)
+    adata = ad.AnnData(cells.X[:, kept], obs=obs, var=var[kept], uns={"source": CREDIT})
+    adata.write_h5ad(PACKAGE_DATA / "leng2015.h5ad", compression="gzip", compression_opts=9)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

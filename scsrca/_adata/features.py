@@ -1,0 +1,153 @@
+"""Choose the matrix and the features to work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from scsrca._common import Array, check_count, listing, warn
+from scsrca._core.options import Options, check_enough_samples, check_weights_fit_memory
+from scsrca._matrix.blocks import to_dense
+from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.moments import column_moments
+
+from . import log
+from .columns import Mask, column, embedding, gene_names, locate, positions
+
+
+class Default(Enum):
+    """Marks an argument that was left out, where ``None`` has a meaning of its own."""
+
+    DEFAULT = "default"
+
+    def __repr__(self) -> str:
+        return "<default>"
+
+
+DEFAULT = Default.DEFAULT
+
+
+@dataclass(frozen=True)
+class Features:
+    """Columns of ``X``, a layer or an embedding; ``named`` has them in the order that the user gave."""
+
+    matrix: Matrix
+    all_names: pd.Index
+    named: Array
+
+    @property
+    def names(self) -> pd.Index:
+        return self.all_names[self.matrix.columns]
+
+    def take(self, picked: Array) -> "Features":
+        return Features(self.matrix.take_columns(np.sort(picked)), self.all_names, picked)
+
+
+def all_features(adata: AnnData, layer: str | None = None, use_rep: str | None = None) -> Features:
+    if use_rep is not None and use_rep != "X":
+        if layer is not None:
+            raise ValueError("layer and use_rep both say what to read. Give only one of them.")
+        key, data = embedding(adata, use_rep)
+        if len(data.shape) != 2:
+            raise ValueError(
+                f"obsm[{key!r}] must have two dimensions, cells x features, not shape {data.shape}."
+            )
+        names = pd.Index([f"{key}_{i + 1}" for i in range(data.shape[1])], dtype=object)
+    else:
+        layers = [name for name in adata.layers if name is not None]
+        if layer is not None and layer not in layers:
+            raise KeyError(
+                f"adata has no layer {layer!r}. Pass layer=None for X, or one of: {listing(layers)}."
+            )
+        data, names = adata.X if layer is None else adata.layers[layer], gene_names(adata)
+        if data is None:
+            raise ValueError(f"adata.X is empty. Pass one of the layers: {listing(layers)}.")
+    if 0 in data.shape:
+        raise ValueError(
+            f"The matrix has no cells or no genes: its shape is {data.shape}. Check your filters."
+        )
+    return Features(Matrix(data, (adata.obs_names, names)), names, np.arange(len(names)))
+
+
+def choose_features(
+    adata: AnnData,
+    *,
+    layer: str | None,
+    use_rep: str | None,
+    mask_var: Mask | Default,
+    n_top_genes: int,
+    fit_rows: Array | None,
+    trust_flags: bool = True,
+) -> Features:
+    """Pick by ``mask_var``; by default the flagged highly variable genes, else those of largest variance."""
+    check_count("n_top_genes", n_top_genes)
+    features = all_features(adata, layer, use_rep)
+    check_enough_samples(adata.n_obs if fit_rows is None else int(fit_rows.sum()))
+    if use_rep not in (None, "X"):
+        if mask_var is not DEFAULT and mask_var is not None:
+            raise ValueError("mask_var picks genes, and use_rep has none. Give only one of them.")
+        return features
+    if not isinstance(mask_var, Default):
+        return features.take(positions(adata, "var", mask_var))
+    if trust_flags and "highly_variable" in adata.var.columns:
+        flagged = positions(adata, "var", "highly_variable")
+        log.detail(f"using the {len(flagged):,} genes flagged in var['highly_variable']")
+        return features.take(flagged)
+    if adata.n_vars <= n_top_genes:
+        log.detail(f"using all {adata.n_vars:,} genes")
+        return features
+    log.detail(f"using the {n_top_genes:,} genes of largest variance")
+    variances = column_moments(features.matrix.take_rows(fit_rows)).variance
+    # Names settle ties, so that the choice does not depend on the order of the genes.
+    ranking = np.lexsort((features.all_names.to_numpy(str), -variances.astype(np.float32)))
+    return features.take(np.sort(ranking[:n_top_genes]))
+
+
+def align_options(adata: AnnData, features: Features, options: Options) -> Options:
+    """Put the rows of weights and of a rotation matrix in the order of the chosen columns."""
+    weights, rotation = options.weights, options.rotation
+    in_order = np.argsort(features.named)
+    if isinstance(weights, str):
+        weights = column(adata, "var", weights).to_numpy()[features.matrix.columns]
+    elif isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
+        weights = weights.to_numpy()[locate(weights.index, features.names)]
+    elif np.ndim(weights) in (1, 2) and set(np.shape(weights)) in (
+        {len(in_order)},
+        {len(features.all_names)},
+    ):
+        picked = in_order if np.shape(weights)[0] == len(in_order) else features.matrix.columns
+        weights = _take_weights(weights, picked)
+    if options.rotation_name == "matrix" and np.shape(rotation)[0] == len(in_order):
+        rotation = np.asarray(rotation)[in_order]
+    return replace(options, weights=weights, rotation=rotation)
+
+
+def _take_weights(weights: Any, picked: Array) -> Any:
+    if np.ndim(weights) == 1:
+        return np.asarray(weights)[picked]
+    check_weights_fit_memory(len(picked))
+    return (sparse.csr_array(weights) if sparse.issparse(weights) else np.asarray(weights))[
+        np.ix_(picked, picked)
+    ]
+
+
+def expression(
+    adata: AnnData, genes: Sequence[str], layer: str | None, gene_symbols: str | None
+) -> pd.DataFrame:
+    """Read a few genes in one pass."""
+    wanted = pd.Index(genes, dtype=object).unique()
+    found = locate(gene_names(adata, gene_symbols), wanted)
+    values = to_dense(all_features(adata, layer).take(found).matrix.gather())
+    return pd.DataFrame(values, columns=wanted[np.argsort(found)])
+
+
+def warn_about_counts() -> None:
+    warn(
+        "The values look like raw counts, in which depth and the highest genes swamp all else. Run "
+        "sc.pp.normalize_total(adata) and sc.pp.log1p(adata) first, or pass a layer of log values."
+    )

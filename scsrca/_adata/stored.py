@@ -1,0 +1,113 @@
+"""The model as it lies in ``uns``. docs/format.md describes it, and what a change must keep working."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from scsrca._common import Array
+from scsrca._core.cycle.model import CycleModel
+from scsrca._core.model import SphereModel
+from scsrca._core.options import Options
+from scsrca._matrix.standardize import Standardizer
+
+FORMAT_VERSION = 1
+_CYCLE_FIELDS = [item.name for item in fields(CycleModel)]
+_MODEL_KEYS = {
+    "format_version",
+    "params",
+    "genes",
+    "mean",
+    "scale",
+    "weights_root",
+    "components",
+    "center",
+    "radius",
+    "angle_frame",
+    "batches",
+    "cycle_model",
+}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A model with the names of its features. ``report`` holds results that placing cells does not need."""
+
+    params: dict[str, Any]
+    genes: pd.Index
+    sphere: SphereModel
+    angle_frame: Array
+    report: dict[str, Any]
+    cycle: CycleModel | None = None
+    batches: list[str] = field(default_factory=list)
+
+    def to_uns(self) -> dict[str, Any]:
+        sphere = self.sphere
+        entry = {
+            "format_version": FORMAT_VERSION,
+            "params": {name: value for name, value in self.params.items() if value is not None},
+            "genes": np.array(self.genes, dtype=object),
+            "mean": sphere.standardizer.mean,
+            "scale": sphere.standardizer.scale,
+            "weights_root": sphere.standardizer.root,
+            "components": sphere.components,
+            "center": sphere.center,
+            "radius": sphere.radius,
+            "angle_frame": self.angle_frame,
+            **self.report,
+        }
+        if self.cycle is not None:
+            entry["cycle_model"] = asdict(self.cycle)
+        if self.batches:
+            entry["batches"] = np.array(self.batches, dtype=object)
+        return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in entry.items()}
+
+
+def options_as_params(options: Options) -> dict[str, Any]:
+    """Return the options that are plain values; the model holds what the matrices among them did."""
+    params = {item.name: getattr(options, item.name) for item in fields(options) if item.name != "weights"}
+    return params | {"rotation": options.rotation_name}
+
+
+def is_stored(adata: AnnData, basis: str) -> bool:
+    """Tell whether there is a model, and refuse one from a later release."""
+    entry = adata.uns.get(basis)
+    if not isinstance(entry, Mapping) or "format_version" not in entry:
+        return False
+    if (version := int(entry["format_version"])) > FORMAT_VERSION:
+        raise ValueError(
+            f"uns[{basis!r}] has format_version {version}, and this scsrca reads up to {FORMAT_VERSION}. "
+            "It was saved by a newer release: upgrade scsrca, or run the fit again."
+        )
+    return True
+
+
+def load(adata: AnnData, basis: str) -> Stored:
+    if not is_stored(adata, basis):
+        raise KeyError(
+            f"adata.uns has no scsrca model {basis!r}. Run scsrca.tl.srca (basis='srca') or "
+            "scsrca.tl.cell_cycle (basis='cycle') first. Note that anndata.concat drops uns."
+        )
+    entry = adata.uns[basis]
+    try:
+        mean, scale, root, components, center, frame = (
+            np.asarray(entry[key], dtype=np.float64)
+            for key in ("mean", "scale", "weights_root", "components", "center", "angle_frame")
+        )
+        cycle = entry.get("cycle_model")
+        return Stored(
+            params=dict(entry["params"]),
+            genes=pd.Index([str(name) for name in entry["genes"]], dtype=object),
+            sphere=SphereModel(Standardizer(mean, scale, root), components, center, float(entry["radius"])),
+            angle_frame=frame,
+            report={key: value for key, value in entry.items() if key not in _MODEL_KEYS},
+            cycle=None if cycle is None else CycleModel(**{name: cycle[name] for name in _CYCLE_FIELDS}),
+            batches=[str(name) for name in entry.get("batches", [])],
+        )
+    except KeyError as error:
+        raise KeyError(
+            f"The model in uns[{basis!r}] has lost its entry {error}. Run the fit again."
+        ) from None

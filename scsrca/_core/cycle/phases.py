@@ -1,0 +1,24 @@
+"""Where the phases lie on the circle. 0 is division."""
+
+import numpy as np
+
+from scsrca._common import Array
+
+PHASE_STARTS = {"G1": 0.0, "S": float(np.radians(150)), "G2M": float(np.radians(250))}
+# Where a gene said to peak in a phase is taken to peak, in degrees.
+PHASE_PEAKS = {"M/G1": 50, "G1": 80, "G1/S": 130, "S": 190, "G2": 280, "G2M": 300, "M": 330}
+
+
+def phase_codes(positions: Array) -> Array:
+    """Return the index in ``PHASE_STARTS`` of each position in [0, 2 pi)."""
+    return np.searchsorted(list(PHASE_STARTS.values()), positions, side="right") - 1
+
+
+def as_plane(peaks: Array) -> Array:
+    return np.column_stack([peaks.real, peaks.imag])
+
+
+def spans_plane(peaks: Array) -> bool:
+    """Tell whether the peaks point in two clearly different directions, opposite ones being the same."""
+    smaller, larger = np.linalg.eigvalsh(as_plane(peaks).T @ as_plane(peaks))
+    return bool(smaller > 0.02 * larger)

@@ -1,0 +1,46 @@
+"""Build a changed copy of a matrix in memory."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scsrca._common import Array
+
+from . import blocks
+from .blocks import Block
+from .matrix import Matrix
+from .resources import require_memory
+
+
+def check_rewrite_fits(matrix: Matrix, n_changed: int, way_round: str) -> None:
+    """Refuse a copy that memory cannot hold; the changed columns of a sparse matrix fill in."""
+    n_rows, n_columns = matrix.shape
+    entries, entry_bytes = n_rows * n_columns, _result_type(matrix).itemsize
+    if matrix.is_sparse and n_changed < n_columns:
+        entries, entry_bytes = n_rows * n_changed + matrix.n_stored, entry_bytes + 4
+    # Twice, as the blocks are joined at the end.
+    require_memory(2 * entries * entry_bytes, f"Changing {n_changed:,} genes in {n_rows:,} cells", way_round)
+
+
+def _result_type(matrix: Matrix) -> np.dtype[Any]:
+    return np.result_type(matrix.dtype, np.float32)
+
+
+def _subtract_block(columns: Array, right: Array, dtype: np.dtype[Any], block: Block, left: Array) -> Block:
+    if isinstance(block, np.ndarray) or len(columns) == block.shape[1]:
+        result = np.array(blocks.to_dense(block))
+        result[:, columns] -= left @ right
+        return result.astype(dtype, copy=False)
+    indptr = np.arange(len(left) + 1) * len(columns)
+    change = sparse.csr_array(((left @ right).ravel(), np.tile(columns, len(left)), indptr), block.shape)
+    return (block - change).astype(dtype, copy=False)
+
+
+def subtract_product(matrix: Matrix, columns: Array, left: Array, right: Array) -> Any:
+    """Return the matrix with ``left @ right`` taken from the ascending ``columns``."""
+    result = matrix.map(
+        partial(_subtract_block, columns, right, _result_type(matrix)), left, label="Regressing"
+    )
+    return sparse.csr_matrix(result) if sparse.issparse(result) else result

@@ -1,0 +1,94 @@
+import numpy as np
+from anndata import AnnData
+
+from scsrca._adata import log
+from scsrca._adata.columns import Mask, batches, embedding, positions
+from scsrca._adata.features import all_features, warn_about_counts
+from scsrca._adata.slots import check_writable, read_position, write
+from scsrca._core.harmonics import fit_harmonics, harmonics
+from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
+
+
+def regress_cycle(
+    adata: AnnData,
+    *,
+    basis: str = "cycle",
+    layer: str | None = None,
+    use_rep: str | None = None,
+    mask_var: Mask = None,
+    n_harmonics: int = 1,
+    batch_key: str | None = None,
+    key_added: str | None = None,
+    progress: bool = True,
+    copy: bool = False,
+) -> AnnData | None:
+    """Remove the part of each gene, or of an embedding, that follows the cycle.
+
+    Means are kept, and the input is never overwritten. Regressed genes have no zeros left, so for large
+    data use ``use_rep="X_pca"`` or choose genes with ``mask_var``.
+
+    Parameters
+    ----------
+    adata
+        Holds a result of :func:`scsrca.tl.cell_cycle`, and log-normalised values.
+    basis
+        The ``key_added`` of the fit.
+    layer
+        Read this layer instead of ``X``.
+    use_rep
+        Correct this entry of ``obsm`` instead of genes.
+    mask_var
+        The genes to correct: a boolean column of ``var``, a boolean array or a list of names. The
+        others are copied unchanged, and a sparse matrix stays sparse. By default all.
+    n_harmonics
+        1 removes a sine wave; more remove sharper peaks too.
+    batch_key
+        A column of ``obs``. The curves are then estimated within batches, whose differences stay.
+    key_added
+        Name of the new layer or embedding.
+    progress
+        Show a bar for steps that take more than a few seconds.
+    copy
+        Write to a copy and return it.
+
+    Returns
+    -------
+    The copy if ``copy=True``, else ``None``. Writes ``layers["cycle_regressed"]`` or, for
+    ``use_rep="X_pca"``, ``obsm["X_pca_regressed"]``. The result is in memory, whatever the input.
+
+    Raises
+    ------
+    MemoryError
+        With the size needed, before any work, if the result would not fit.
+
+    Examples
+    --------
+    >>> import scsrca
+    >>> adata = scsrca.datasets.leng2015()
+    >>> scsrca.tl.cell_cycle(adata)
+    >>> scsrca.pp.regress_cycle(adata)
+    >>> table = scsrca.tl.periodic_genes(adata, layer="cycle_regressed")
+    >>> bool(table["r2"].max() < 1e-6)
+    True
+    """
+    check_writable(adata, basis if key_added is None else key_added, copy)
+    position, matrix = read_position(adata, basis), all_features(adata, layer, use_rep).matrix
+    if use_rep in (None, "X"):
+        slot, source, key = "layers", layer, key_added or f"{basis}_regressed"
+        columns = np.sort(positions(adata, "var", mask_var))
+    elif mask_var is not None:
+        raise ValueError("mask_var picks genes, and use_rep has none. Give only one of them.")
+    else:
+        source = embedding(adata, str(use_rep))[0]
+        slot, key, columns = "obsm", key_added or f"{source}_regressed", matrix.columns
+    if key in (source, "X"):
+        raise ValueError(f"key_added={key!r} would overwrite the input. Choose a new name.")
+    check_rewrite_fits(matrix, len(columns), "Choose fewer genes with mask_var, or pass use_rep='X_pca'.")
+    groups = None if batch_key is None else batches(adata, batch_key).codes
+    with log.task("regressing out the cycle", progress) as added:
+        fit = fit_harmonics(matrix.take_columns(columns), position, n_harmonics, groups)
+        if fit.looks_like_counts and slot == "layers":
+            warn_about_counts()
+        waves = harmonics(position, n_harmonics)
+        result = subtract_product(matrix, columns, waves - waves.mean(axis=0), fit.coefficients)
+        return write(adata, {(slot, key): result}, copy, added)

@@ -1,0 +1,73 @@
+from anndata import AnnData
+
+from scsrca._adata import log
+from scsrca._adata.columns import check_anndata
+from scsrca._adata.features import DEFAULT, Default
+from scsrca._adata.placing import align, project_cells
+from scsrca._adata.slots import check_writable, result_slots, write
+from scsrca._adata.stored import load
+
+
+def project(
+    query: AnnData,
+    reference: AnnData,
+    *,
+    basis: str = "srca",
+    layer: str | Default | None = DEFAULT,
+    gene_symbols: str | None = None,
+    key_added: str | None = None,
+    progress: bool = True,
+    copy: bool = False,
+) -> AnnData | None:
+    """Place new cells on a sphere or cell cycle that was fitted before.
+
+    Only the stored model is used, never the query's own mean or scale, so a cell gets the same place
+    alone as among others. Normalise the query as the reference was.
+
+    Genes are aligned by name. Missing ones count as the reference's mean, with a warning; if they carry
+    more than half of the squared loadings, that is an error. If the reference had a ``batch_key``, cells
+    of a known batch get its offset, and cells of a new batch get none, with a warning.
+
+    Parameters
+    ----------
+    query
+        The cells to place.
+    reference
+        Holds the model in ``uns``. Its matrix is not read.
+    basis
+        The ``key_added`` of the fit: ``"srca"``, ``"cycle"`` or your own.
+    layer
+        The query's layer, or ``None`` for ``X``. By default the same as in the fit.
+    gene_symbols
+        A column of ``query.var`` that holds the reference's ``var_names``.
+    key_added
+        The name to write under; by default ``basis``.
+    progress
+        Show a bar if this takes more than a few seconds.
+    copy
+        Write to a copy of the query and return it.
+
+    Returns
+    -------
+    The copy if ``copy=True``, else ``None``. The query gets the same slots as the fit wrote. ``uns``
+    is the reference's, so its ``mse`` and ``p_value`` describe the reference.
+
+    Examples
+    --------
+    >>> import numpy as np, scsrca
+    >>> reference = scsrca.datasets.leng2015()
+    >>> one_cell = reference[:1].copy()
+    >>> scsrca.tl.srca(reference)
+    >>> scsrca.tl.project(one_cell, reference)
+    >>> np.allclose(one_cell.obsm["X_srca"], reference.obsm["X_srca"][:1])
+    True
+    """
+    key = basis if key_added is None else key_added
+    check_writable(query, key, copy)
+    check_anndata(reference, "reference")
+    stored = load(reference, basis)
+    with log.task(f"projecting onto {basis!r}", progress) as added:
+        aligned = align(query, stored, layer, gene_symbols)
+        projection, certainty = project_cells(query, stored, aligned)
+        slots = result_slots(query, key, stored, stored.sphere.place(projection), aligned.columns, certainty)
+        return write(query, slots, copy, added)
