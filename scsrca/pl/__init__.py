@@ -1,0 +1,10 @@
+"""Plots."""
+
+from ._coranking import coranking
+from ._gene_trends import gene_trends
+from ._globe import globe
+from ._n_dims import n_dims
+from ._phase_variance import phase_variance
+from ._sphere import sphere
+
+__all__ = ["coranking", "gene_trends", "globe", "n_dims", "phase_variance", "sphere"]

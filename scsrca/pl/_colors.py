@@ -1,0 +1,123 @@
+"""What each cell is coloured by, and in which colours."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from scsrca._adata.columns import column, gene_names
+from scsrca._adata.features import expression
+from scsrca._adata.phases import are_phases, cycle_rank, phase_of
+from scsrca._common import listing
+from scsrca._core.angles import TURN
+
+CYCLIC_MAP = "twilight"
+MISSING_COLOR = "#d3d3d3"
+# Okabe and Ito's colours, which stay distinct in the common forms of colour blindness.
+SAFE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
+_PHASE_COLORS = {
+    "G0": "#8c8c8c",
+    "G0/G1": "#332288",
+    "G1": "#0072b2",
+    "G1/S": "#56b4e9",
+    "S": "#e69f00",
+    "S/G2": "#f0e442",
+    "G2": "#009e73",
+    "G2M": "#009e73",
+    "M": "#cc79a7",
+    "M/G1": "#000000",
+}
+_G2M_BESIDE_G2 = "#d55e00"
+
+
+class Coloring(NamedTuple):
+    """Numbers, or categories of text with a colour for each."""
+
+    name: str
+    values: Any
+    palette: dict[str, str] | None = None
+
+    @property
+    def is_angle(self) -> bool:
+        is_position = self.palette is None and self.name.endswith("_position")
+        return is_position and not np.any((self.values < 0) | (self.values > TURN))
+
+
+def phase_palette(labels: Sequence[str]) -> dict[str, str]:
+    """Colour by name, so that a phase looks the same in every subset and every plot."""
+    phases = [phase_of(label) for label in labels]
+    colors = _PHASE_COLORS | ({"G2M": _G2M_BESIDE_G2} if "G2" in phases else {})
+    return {label: colors.get(str(phase), MISSING_COLOR) for label, phase in zip(labels, phases, strict=True)}
+
+
+def _given_palette(palette: Any, labels: list[str]) -> dict[str, str]:
+    if isinstance(palette, Mapping):
+        colors = {str(label): color for label, color in palette.items()}
+        if missing := [label for label in labels if label not in colors]:
+            raise KeyError(
+                f"palette has no colour for {listing(missing)}. Add them, or give a list of colours."
+            )
+        return {label: to_hex(colors[label]) for label in labels}
+    if isinstance(palette, str):
+        if palette not in colormaps:
+            raise ValueError(
+                f"palette={palette!r} is no matplotlib colour map. Try 'tab10', or a list of colours."
+            )
+        cmap = colormaps[palette]
+        palette = cmap(np.arange(cmap.N) if cmap.N <= 20 else np.linspace(0, 1, len(labels)))
+    elif hasattr(palette, "by_key"):
+        palette = palette.by_key()["color"]
+    return {label: to_hex(palette[i % len(palette)]) for i, label in enumerate(labels)}
+
+
+def _default_palette(labels: list[str]) -> dict[str, str]:
+    if are_phases(labels):
+        return phase_palette(labels)
+    return _given_palette(
+        SAFE_COLORS if len(labels) <= len(SAFE_COLORS) else "tab20" if len(labels) <= 20 else "turbo", labels
+    )
+
+
+def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Coloring:
+    series = column(adata, "obs", key)
+    values = pd.Categorical(series).rename_categories(str)
+    labels, stored = list(values.categories), adata.uns.get(f"{key}_colors", ())
+    shown = sorted(labels, key=cycle_rank) if are_phases(labels) else labels
+    if palette is not None:
+        colors = _given_palette(palette, shown)
+    elif len(stored) >= len(labels):
+        colors = _given_palette([str(color) for color in stored], labels)
+    else:
+        colors = _default_palette(shown)
+        if not are_phases(labels) and series.dtype == "category" and not adata.is_view:
+            # As scanpy does, so that a subset keeps its colours.
+            adata.uns[f"{key}_colors"] = [colors[label] for label in labels]
+    values = values.reorder_categories(shown).remove_unused_categories()
+    return Coloring(key, values, {label: colors[label] for label in values.categories})
+
+
+def read_colorings(
+    adata: AnnData, keys: list[str | None], *, layer: str | None, gene_symbols: str | None, palette: Any
+) -> list[Coloring | None]:
+    """Look each key up in ``obs`` and then among the genes."""
+    if not keys:
+        raise ValueError("color is an empty list. Name a column of obs or a gene, or leave color out.")
+    genes = [key for key in keys if key is not None and key not in adata.obs.columns]
+    if genes and (unknown := [gene for gene in genes if gene not in gene_names(adata, gene_symbols)]):
+        raise KeyError(
+            f"Cannot colour by {listing(unknown)}: no such column of obs, and no such gene. The columns are "
+            f"{listing(adata.obs.columns, 20)}; for gene symbols kept in var, pass gene_symbols=."
+        )
+    values = expression(adata, genes, layer, gene_symbols) if genes else {}
+
+    def read(key: str) -> Coloring:
+        series = values[key] if key in genes else column(adata, "obs", key)
+        if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_bool_dtype(series):
+            return Coloring(key, series.to_numpy(np.float64, na_value=np.nan))
+        return categorical_coloring(adata, key, palette)
+
+    return [None if key is None else read(key) for key in keys]
