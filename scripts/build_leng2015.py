@@ -12,7 +12,9 @@ from sources import PACKAGE_DATA, leng_cells
 
 from scsrca._adata.markers import match_markers
 
-CREDIT = "Leng et al. 2015, Nature Methods 12:947; GEO GSE64016. Phases were sorted by FACS by the study's authors."
+CREDIT = (
+    "Leng et al. 2015, Nature Methods 12:947; GEO GSE64016. The study's authors sorted the cells by FACS."
+)
 
 
 def main(folder):

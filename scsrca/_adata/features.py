@@ -88,6 +88,7 @@ def choose_features(
     check_count("n_top_genes", n_top_genes)
     features = all_features(adata, layer, use_rep)
     check_enough_samples(adata.n_obs if fit_rows is None else int(fit_rows.sum()))
+    features = replace(features, matrix=features.matrix.kept_on_workers())
     if use_rep not in (None, "X"):
         if mask_var is not DEFAULT and mask_var is not None:
             raise ValueError("mask_var picks genes, and use_rep has none. Give only one of them.")

@@ -57,7 +57,8 @@ class Phases(NamedTuple):
     def warn_if_incomplete(self) -> None:
         if self.n_unlabelled:
             warn(
-                f"Left out {self.n_unlabelled} of {len(self.codes)} cells, which are unlabelled or not in order."
+                f"Left out {self.n_unlabelled} of {len(self.codes)} cells, which are unlabelled "
+                "or not in order."
             )
 
 

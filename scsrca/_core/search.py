@@ -26,7 +26,7 @@ SUBSET_BUDGET = 500
 EXHAUSTIVE_LIMIT = 10**7
 
 # Allowances of work, in rows times squared parameters, for screening and for full fits.
-_SCREENING_WORK, _FITTING_WORK = 2e8, 6e7
+_SCREENING_WORK, _FITTING_WORK = 2e8, 4e7
 _PENALTY_SLOWDOWN = 30
 _SWAP_ROUNDS = 5
 
@@ -42,7 +42,8 @@ class SearchResult(NamedTuple):
 def check_exhaustive(n_axes: int, size: int) -> None:
     if (n_subsets := comb(n_axes, size)) > EXHAUSTIVE_LIMIT:
         raise TooLargeError(
-            f"An exhaustive search for {size} of {n_axes} axes has about 10^{len(str(n_subsets)) - 1} subsets, "
+            f"An exhaustive search for {size} of {n_axes} axes has about "
+            f"10^{len(str(n_subsets)) - 1} subsets, "
             f"and the limit is {EXHAUSTIVE_LIMIT:,}. Use search='auto' or a smaller n_axes."
         )
 

@@ -107,10 +107,10 @@ class _Cloud:
         return [self.start_at(center) for center in (0 * axes[0], *axes, *-axes)]
 
     def restore(self, center: Array) -> SphereFit:
-        fit = sphere_about(self.lifted[1:-1].T, center)
-        return SphereFit(
-            self.mean + self.spread * self.basis @ center, self.spread * fit.radius, self.spread**2 * fit.loss
-        )
+        power, reach = self.lifted[0] - 2 * center @ self.lifted[1:-1], np.linalg.norm(center)
+        relative = power / np.maximum(np.sqrt(np.maximum(power + reach**2, 0)) + reach, np.finfo(float).tiny)
+        radius, loss = self.spread * float(reach + relative.mean()), self.spread**2 * float(relative.var())
+        return SphereFit(self.mean + self.spread * self.basis @ center, radius, loss)
 
     def restore_theta(self, theta: Array) -> SphereFit:
         # The side of a plane is fixed in the caller's axes, whose signs are reproducible.

@@ -1,7 +1,7 @@
 """A block of rows, dense or sparse, and the operations whose form depends on which.
 
-A dense block may be a view of the user's data and is never written to. A sparse block is our own
-float64 CSR copy, with ascending columns and no duplicates.
+A block may be a view of the user's data and is never written to. A sparse block is CSR, in float32 or
+float64, with ascending columns and no duplicates.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,12 @@ def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> s
     """Make a block of the columns whose ``new_column`` is not negative."""
     if data.dtype not in (np.float32, np.float64):
         data = data.astype(np.float64)
+    if new_column.min() >= 0:
+        # Assigned, because scipy's constructor copies a small view of a large array.
+        block = sparse.csr_array((len(indptr) - 1, len(new_column)), dtype=data.dtype)
+        block.indptr, block.indices, block.data = (indptr - indptr[0]).astype(indices.dtype), indices, data
+        if block.has_canonical_format:
+            return block
     indptr, indices, data = kernels.select_columns(indptr - indptr[0], indices, data, new_column)
     block = sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, new_column.max() + 1))
     block.sum_duplicates()
@@ -44,7 +50,7 @@ def stored_values(block: Block) -> Array:
 
 
 def to_dense(block: Block) -> Array:
-    return np.asarray(block, dtype=np.float64) if isinstance(block, np.ndarray) else block.toarray()
+    return np.asarray(block if isinstance(block, np.ndarray) else block.toarray(), dtype=np.float64)
 
 
 def dense_tiles(block: Block) -> Iterator[Array]:
@@ -65,10 +71,10 @@ def first_non_finite(block: Block) -> tuple[int, int] | None:
 
 
 def column_sums(block: Block) -> Array:
-    """Return three rows: each column's count of non-zeros, its sum and its sum of squares."""
+    """Return two rows: each column's sum, and its sum of squares."""
     if isinstance(block, np.ndarray):
-        return np.array([(block != 0).sum(axis=0), block.sum(axis=0), np.einsum("ij,ij->j", block, block)])
-    return kernels.column_sums(block.indices, block.data, block.shape[1]).T
+        return np.array([block.sum(axis=0), np.einsum("ij,ij->j", block, block)])
+    return kernels.column_sums(block.indices, block.data, block.shape[1]).T[1:]
 
 
 def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
@@ -84,7 +90,7 @@ def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
         full = np.intersect1d(full, block.indices[block.indptr[row] : block.indptr[row + 1]], True)
     if not full.size:
         return block, np.zeros_like(point)
-    is_full = column_sums(block)[0] == block.shape[0]
+    is_full = kernels.column_sums(block.indices, block.data, block.shape[1])[:, 0] == block.shape[0]
     shift = np.where(is_full, point, 0.0)
     if is_full.any():
         block = sparse.csr_array(
@@ -101,6 +107,12 @@ def add_products(block: Block, products: Array) -> None:
     else:
         indices = block.indices.astype(np.int32, copy=False).view(np.uint32)
         kernels.add_upper_products(block.indptr, indices, block.data, products)
+
+
+def multiply(block: Block, matrix: Array) -> Array:
+    if isinstance(block, np.ndarray):
+        return block @ matrix
+    return kernels.multiply(block.indptr, block.indices, block.data, matrix)
 
 
 def squared_distances(block: Block, point: Array, factor: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
+from uuid import uuid4
 
 import dask
 import numpy as np
@@ -18,6 +19,7 @@ from .readers import ASSUMED_DENSITY, TransposingReader, open_reader
 # A task returns a summary as large as genes x genes, so small chunks are grouped to be worth one.
 TASK_ENTRIES = 2**26
 _MERGE_WIDTH = 4
+_PERSISTED_SHARE = 0.25
 
 
 def _active_client() -> Any:
@@ -36,6 +38,21 @@ def _rows_per_task(array: Any) -> int:
 
 def _is_cut_by_columns(array: Any) -> bool:
     return array.numblocks[1] > 1 and max(array.chunks[0]) > 4 * _rows_per_task(array)
+
+
+def _bytes_per_entry(chunk: Any) -> float:
+    arrays = [chunk] if isinstance(chunk, np.ndarray) else [chunk.data, chunk.indices]
+    return sum(array.nbytes for array in arrays) / max(1, chunk.shape[0] * chunk.shape[1])
+
+
+def persisted_if_small(array: Any) -> Any:
+    """Keep the chunks in the workers' memory, as loading them can cost as much as the arithmetic."""
+    client = _active_client()
+    if client is None:
+        return array
+    room = sum(worker["memory_limit"] or 0 for worker in client.scheduler_info()["workers"].values())
+    size = dask.delayed(_bytes_per_entry)(array.to_delayed()[0, 0]).compute() * array.size
+    return client.persist(array) if size <= _PERSISTED_SHARE * room else array
 
 
 def local_reader(array: Any, columns: Array) -> TransposingReader | None:
@@ -60,10 +77,13 @@ class _Task:
         self.sweep, self.first_row = sweep, first_row
 
     def __call__(self, grid: Sequence[Sequence[Any]]) -> Any:
-        rows = blocks.stack([blocks.stack(chunks, axis=1) for chunks in grid])
-        reader, summary = open_reader(rows, self.sweep.columns), self.sweep.start()
-        for start, stop in pairwise(map(int, reader.row_bounds(1))):
-            self.sweep.feed(summary, reader, start, stop, self.first_row)
+        summary, first_row = self.sweep.start(), self.first_row
+        for chunks in grid:
+            rows = blocks.stack(chunks, axis=1)
+            reader = open_reader(rows, self.sweep.columns)
+            for start, stop in pairwise(map(int, reader.row_bounds(1))):
+                self.sweep.feed(summary, reader, start, stop, first_row)
+            first_row += rows.shape[0]
         return summary
 
 
@@ -94,9 +114,9 @@ def run_on_dask(sweep: Pass[A], array: Any, advance: Callable[[int], Any]) -> A:
     for task in np.unique(task_of_chunk):
         chunks = np.flatnonzero(task_of_chunk == task)
         start, stop = int(edges[chunks[0]]), int(edges[chunks[-1] + 1])
-        reduce_rows = dask.delayed(_Task(sweep.within(start, stop), start), pure=False)
+        reduce_rows = dask.delayed(_Task(sweep.within(start, stop), start), name=f"summarize-{uuid4().hex}")
         parts.append(reduce_rows(grid[chunks].tolist()))
-        receipts.append(dask.delayed(_Receipt(stop - start), pure=False)(parts[-1]))
+        receipts.append(dask.delayed(_Receipt(stop - start), name=f"receipt-{uuid4().hex}")(parts[-1]))
     while len(parts) > 1:
         groups = [parts[i : i + _MERGE_WIDTH] for i in range(0, len(parts), _MERGE_WIDTH)]
         parts = [dask.delayed(_merge, pure=False)(sweep.start, *group) for group in groups]

@@ -9,7 +9,7 @@ from scsrca._common import Array, warn
 
 from .resources import progress_bar
 
-_LAPACK_SIZE = 2500
+_LAPACK_SIZE = 3500
 _TOLERANCE = 1e-9
 _MAX_STEPS = 500
 _SPARE_VECTORS = 8

@@ -47,11 +47,11 @@ def first_entries_from(indptr: Array, indices: Array, majors: Array, minor: int)
 
 @compiled
 def column_sums(indices: Array, data: Array, n_columns: int) -> Array:
-    """Count each column's non-zero entries, and sum them and their squares."""
+    """Count each column's stored entries, and sum them and their squares."""
     sums = np.zeros((n_columns, 3))
     for entry in range(len(data)):
-        column, value = uint64(indices[entry]), data[entry]
-        sums[column, 0] += value != 0
+        column, value = uint64(indices[entry]), np.float64(data[entry])
+        sums[column, 0] += 1
         sums[column, 1] += value
         sums[column, 2] += value * value
     return sums
@@ -67,7 +67,7 @@ def add_upper_products(indptr: Array, indices: Array, data: Array, products: Arr
             for row in range(first_row, min(first_row + _TILE_ROWS, n_rows)):
                 entry, end = cursor[row], uint64(indptr[row + 1])
                 while entry < end and indices[entry] < band_end:
-                    target, value = products[indices[entry]], data[entry]
+                    target, value = products[indices[entry]], np.float64(data[entry])
                     for other in range(entry, end):
                         target[indices[other]] += value * data[other]
                     entry += uint64(1)
@@ -91,7 +91,20 @@ def squared_distances(indptr: Array, indices: Array, data: Array, point: Array, 
     for row in range(len(distances)):
         change = 0.0
         for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
-            column, value = uint64(indices[entry]), data[entry]
+            column, value = uint64(indices[entry]), np.float64(data[entry])
             change += weight[column] * value * (value - 2 * point[column])
         distances[row] += change
     return distances
+
+
+@compiled
+def multiply(indptr: Array, indices: Array, data: Array, matrix: Array) -> Array:
+    """Return X @ matrix, without the float64 copy of X that scipy would make."""
+    product = np.zeros((len(indptr) - 1, matrix.shape[1]))
+    for row in range(len(product)):
+        target = product[row]
+        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+            source, value = matrix[uint64(indices[entry])], np.float64(data[entry])
+            for column in range(len(target)):
+                target[column] += value * source[column]
+    return product

@@ -51,12 +51,13 @@ class Matrix:
         if np.dtype(data.dtype).kind not in "biuf":
             raise ValueError(f"The matrix must hold real numbers, not {data.dtype}. Convert it with astype.")
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(np.float64).filled(np.nan)
+            data = np.ma.filled(data.astype(np.float64), np.nan)
         self._data, self._names = data, names
         self._reader: Reader | None = None
         self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
         self.is_dask = hasattr(data, "to_delayed")
-        self.rows, self.columns = np.arange(data.shape[0]), np.arange(data.shape[1])
+        self.rows: Array | range = range(data.shape[0])
+        self.columns = np.arange(data.shape[1])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,10 +90,10 @@ class Matrix:
             return self
         self._open()  # Now, so that both share what the reader has prepared.
         taken = copy(self)
-        taken.rows = self.rows[mask]
+        taken.rows = np.flatnonzero(mask) if isinstance(self.rows, range) else self.rows[mask]
         return taken
 
-    def fold(self, start: Callable[[], A], *aligned: Array, label: str, summary_bytes: int = 1) -> A:
+    def fold(self, start: Callable[[], A], *aligned: Array | range, label: str, summary_bytes: int = 1) -> A:
         """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
         sweep, reader = Pass(start, self.columns, self.rows, aligned), self._open()
         try:
@@ -121,6 +122,16 @@ class Matrix:
         """Return a few columns as a matrix of their own, if that spares scanning the others again."""
         is_narrow = 8 * len(self.columns) <= self._data.shape[1]
         return Matrix(self.gather()) if self.in_memory and is_narrow else self
+
+    def kept_on_workers(self) -> Self:
+        """Prepare for several passes: let a dask cluster hold the chunks, if it has ample room."""
+        if not self.is_dask:
+            return self
+        from .cluster import persisted_if_small
+
+        kept = copy(self)
+        kept._data = persisted_if_small(self._data)
+        return kept
 
     def _open(self) -> Reader | None:
         if self._reader is None and self.is_dask:

@@ -53,7 +53,7 @@ class Moments:
         # Shifting by a row, not by the mean, leaves a constant column exactly zero.
         block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
         n_rows = block.shape[0]
-        _, sums, squares = blocks.column_sums(block)
+        sums, squares = blocks.column_sums(block)
         if self._products is not None:
             blocks.add_products(block, self._products)
         self._correct(-1 / n_rows, sums)
@@ -63,7 +63,7 @@ class Moments:
     def merge(self, other: Self) -> Self:
         if other.n_rows:
             self._squares += other._squares
-            if self._products is not None:
+            if self._products is not None and other._products is not None:
                 self._products += other._products
                 self._pending += other._pending
             self._all_counts &= other._all_counts

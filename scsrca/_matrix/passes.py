@@ -1,6 +1,7 @@
 """Feed blocks of rows to accumulators, on threads."""
 
 import threading
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -37,26 +38,26 @@ class NonFiniteError(Exception):
 
 @dataclass(frozen=True)
 class Pass(Generic[A]):
-    """One sweep over some rows and columns of a matrix."""
+    """One sweep over some rows and columns of a matrix. A range spares dask sending a list of rows."""
 
     start: Callable[[], A]
     columns: Array
-    rows: Array
-    aligned: Sequence[Array]
+    rows: Array | range
+    aligned: Sequence[Array | range]
 
     def within(self, start: int, stop: int) -> "Pass[A]":
         """Return the part of this pass that falls in a range of rows."""
-        part = slice(*np.searchsorted(self.rows, [start, stop]))
+        part = slice(bisect_left(self.rows, start), bisect_left(self.rows, stop))
         return Pass(self.start, self.columns, self.rows[part], [array[part] for array in self.aligned])
 
     def feed(self, summary: A, reader: Reader, start: int, stop: int, first_row: int = 0) -> None:
         """Add one block of a reader that begins at ``first_row`` of the matrix."""
         part = self.within(first_row + start, first_row + stop)
-        if not part.rows.size:
+        if not len(part.rows):
             return
         block = reader.read(start, stop, self.columns)
         if len(part.rows) < stop - start:
-            block = block[part.rows - first_row - start]
+            block = block[np.asarray(part.rows) - first_row - start]
         if bad := blocks.first_non_finite(block):
             raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
         summary.add(block, *part.aligned)

@@ -53,7 +53,7 @@ def centred_product(block: Block, mean: Array, loadings: Array) -> tuple[Array, 
     """Return (block - mean) @ loadings, with the shifted block and what is left of the mean."""
     block, shift = blocks.subtract_where_free(block, mean)
     rest = mean - shift
-    return block @ loadings - rest @ loadings, block, rest
+    return blocks.multiply(block, loadings) - rest @ loadings, block, rest
 
 
 def _project_block(mean: Array, factor: Array, loadings: Array, block: Block) -> Array:

@@ -96,7 +96,7 @@ def cell_cycle(
     rng = np.random.default_rng(random_state)
     with log.task("computing the cell cycle", progress) as added:
         aligned = aligned_at(features.matrix, found.columns)
-        matrix = aligned.matrix.kept_in_memory()
+        matrix = aligned.matrix.kept_in_memory().kept_on_workers()
         codes = None if labels is None else labels.codes[fitted].astype(int)
         training = training_set(matrix.take_rows(fit_rows), aligned.features, codes, rng)
         usable = found.keep(training.usable)
