@@ -20,9 +20,11 @@ import anndata as ad
 import numpy as np
 import scanpy as sc
 from scipy.optimize import minimize
-from speed_data import imaging_cells, sparse_cells
 
 import scsrca
+
+from cycle_scoring import tirosh_lists
+from speed_data import imaging_cells, sparse_cells
 
 MB = 2**20
 SCRATCH = tempfile.TemporaryDirectory()
@@ -182,13 +184,7 @@ def cluster(rounds):
 
 
 def cycle(rounds):
-    adata, markers = wide_cells(), scsrca.datasets.cell_cycle_markers()
-    tirosh = markers[markers["source"].str.contains("Tirosh")]
-    is_early = tirosh["peak_degrees"].between(60, 220)
-    lists = {
-        "s_genes": list(tirosh["human_symbol"][is_early]),
-        "g2m_genes": list(tirosh["human_symbol"][~is_early]),
-    }
+    adata, lists = wide_cells(), tirosh_lists(wide_cells())
     ours, peer = (
         (lambda: scsrca.tl.cell_cycle(adata, progress=False)),
         (lambda: sc.tl.score_genes_cell_cycle(adata, **lists)),

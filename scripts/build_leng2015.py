@@ -8,9 +8,10 @@ import sys
 import anndata as ad
 import pandas as pd
 import scanpy as sc
-from sources import PACKAGE_DATA, leng_cells
 
 from scsrca._adata.markers import match_markers
+
+from sources import PACKAGE_DATA, leng_cells
 
 CREDIT = (
     "Leng et al. 2015, Nature Methods 12:947; GEO GSE64016. The study's authors sorted the cells by FACS."

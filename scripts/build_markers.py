@@ -6,10 +6,11 @@ import sys
 
 import numpy as np
 import pandas as pd
-from sources import PACKAGE_DATA, from_wheel, leng_cells
 
 from scsrca._core.cycle.fit import fit_cycle
 from scsrca._core.cycle.phases import PHASE_PEAKS
+
+from sources import PACKAGE_DATA, from_wheel, leng_cells
 
 HEADER = """\
 # Cell-cycle markers for human and mouse, built by scripts/build_markers.py.

@@ -62,7 +62,9 @@ def draw_cycle(ax: Any, view: View, names: list[str], means: Array) -> None:
         # Out of the layout, which would measure 3-d artists before they are projected.
         on_top = {"clip_on": False, "in_layout": False, "zorder": 5}
         ax.plot(*point[:, None], "o", markersize=20, color="white", markeredgecolor=_INK, **on_top)
-        keep_plain(ax.text(*point, name, ha="center", va="center_baseline", size=7.5, weight="bold", **on_top))
+        keep_plain(
+            ax.text(*point, name, ha="center", va="center_baseline", size=7.5, weight="bold", **on_top)
+        )
 
 
 def _arrowhead(ax: Any, tail: Array, head: Array) -> None:

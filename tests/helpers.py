@@ -1,0 +1,129 @@
+"""Data and brute-force references that several tests share."""
+
+import tracemalloc
+from contextlib import contextmanager
+from copy import deepcopy
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+import scanpy as sc
+from hypothesis import strategies
+from scipy import sparse
+
+import scsrca
+
+seeds = strategies.integers(0, 2**32 - 1)
+allow_degenerate = pytest.mark.filterwarnings("ignore:The data are flat", "ignore:This fit only interpolates")
+
+
+def orthonormal(n_rows, n_columns, rng):
+    return np.linalg.qr(rng.normal(size=(n_rows, n_columns)))[0]
+
+
+def on_sphere(n_points, size, rng):
+    points = rng.normal(size=(n_points, size))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def noisy_sphere(n_points=200, n_features=8, size=3, noise=0.1, seed=0):
+    rng = np.random.default_rng(seed)
+    clean = 2 * on_sphere(n_points, size, rng) @ orthonormal(n_features, size, rng).T
+    return clean + rng.normal(size=n_features) + noise * rng.normal(size=clean.shape)
+
+
+def skewed_cloud(n_points, n_features, rng):
+    """Points with no sphere in them, and with unequal, curved axes."""
+    points = rng.gamma(2, size=(n_points, n_features)) * rng.uniform(0.5, 2, n_features)
+    points[:, -1] += 0.1 * points[:, 0] ** 2
+    return points @ orthonormal(n_features, n_features, rng)
+
+
+def as_adata(values, **slots):
+    var = pd.DataFrame(index=[f"g{i}" for i in range(values.shape[1])])
+    return ad.AnnData(
+        values, obs=pd.DataFrame(index=[f"c{i}" for i in range(values.shape[0])]), var=var, **slots
+    )
+
+
+def labelled_angles(angles, phases):
+    angles = np.asarray(angles, float).reshape(len(phases), -1)
+    adata = as_adata(np.zeros((len(angles), 1)), obsm={"X_srca": angles})
+    adata.obs["phase"] = pd.Categorical(phases)
+    return adata
+
+
+def simulated(*shape, **options):
+    adata = scsrca.datasets.simulate_cycle(*shape, **options)
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    return adata
+
+
+def recomputed_mse(model, values):
+    return np.sum((values - model.inverse_transform(model.transform(values))) ** 2, axis=1).mean()
+
+
+def pca_mse(values, n_dims):
+    return np.sum(np.linalg.svd(values - values.mean(axis=0), compute_uv=False)[n_dims:] ** 2) / len(values)
+
+
+def angle_between(first, second):
+    return np.abs(np.angle(np.exp(1j * (np.asarray(first) - np.asarray(second)))))
+
+
+def assert_same_result(actual, expected, key="srca", atol=1e-7):
+    assert angle_between(actual.obsm[f"X_{key}"], expected.obsm[f"X_{key}"]).max() < atol
+    np.testing.assert_allclose(
+        actual.obsm[f"X_{key}_cartesian"], expected.obsm[f"X_{key}_cartesian"], atol=10 * atol
+    )
+    for name in (f"{key}_residual", f"{key}_position_sd", f"{key}_strength"):
+        if name in expected.obs.columns:
+            np.testing.assert_allclose(np.asarray(actual.obs[name]), expected.obs[name], atol=10 * atol)
+
+
+def _contents(adata):
+    arrays = {
+        (slot, key): value
+        for slot in ("obsm", "varm", "layers")
+        for key, value in getattr(adata, slot).items()
+    }
+    arrays = {
+        key: value.toarray() if sparse.issparse(value) else value
+        for key, value in {**arrays, "X": adata.X}.items()
+    }
+    return deepcopy(
+        [arrays, dict(adata.uns), adata.obs.astype(str).to_dict(), adata.var.astype(str).to_dict("list")]
+    )
+
+
+@contextmanager
+def unchanged(adata):
+    before = _contents(adata)
+    yield
+    np.testing.assert_equal(_contents(adata), before)
+
+
+@contextmanager
+def refused(adata, error, match):
+    """Expect an error that leaves the AnnData as it was."""
+    with unchanged(adata), pytest.raises(error, match=match):
+        yield
+
+
+def peak_bytes(work):
+    """Return the most that NumPy holds at once during a call, after a first call has compiled it."""
+    work()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def round_trip(adata, folder, suffix):
+    path = folder / f"saved.{suffix}"
+    getattr(adata.copy(), f"write_{suffix}")(path)
+    return getattr(ad, f"read_{suffix}")(path)
