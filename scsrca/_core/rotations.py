@@ -68,7 +68,7 @@ def orthomax(loadings: Array, gamma: float) -> Array:
 
 
 def orthonormal_ica(scores: Array, seed: int | None) -> Array:
-    """Return the rotation nearest to the directions that FastICA unmixes from principal scores."""
+    """Return the directions of FastICA's sources among principal scores, made orthonormal."""
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 
@@ -78,6 +78,6 @@ def orthonormal_ica(scores: Array, seed: int | None) -> Array:
         # Gaussian axes have no preferred directions to converge to, and any rotation of them is valid.
         warnings.simplefilter("ignore", ConvergenceWarning)
         ica = FastICA(whiten=False, max_iter=300, tol=1e-10, random_state=seed).fit(sample / deviations)
-    directions = (ica.components_ / deviations).T
-    left, _, right = np.linalg.svd(directions / np.linalg.norm(directions, axis=0))
-    return left @ right
+    # Gram-Schmidt, strongest source first, bends least the directions that hold most of the variance.
+    mixing = deviations[:, None] * ica.mixing_
+    return np.linalg.qr(mixing[:, np.argsort(-np.linalg.norm(mixing, axis=0))])[0]

@@ -1,11 +1,12 @@
 """Data fetched on first use from pinned commits, and checked by SHA-256."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData, read_h5ad
+from anndata import AnnData, OldFormatWarning, read_h5ad
 
 from scsrca._common import check_choice
 
@@ -100,4 +101,8 @@ def tumor_4i() -> AnnData:
     >>> scsrca.datasets.tumor_4i().shape  # doctest: +SKIP
     (9011, 14)
     """
-    return read_h5ad(_fetch(_TUMOR, "tumor_preprocessed.h5ad"))
+    path = _fetch(_TUMOR, "tumor_preprocessed.h5ad")
+    with warnings.catch_warnings():
+        # The pinned file predates anndata's current format, which users can do nothing about.
+        warnings.simplefilter("ignore", OldFormatWarning)
+        return read_h5ad(path)

@@ -77,8 +77,9 @@ def read_gct(
     if table is not None:
         if len(unknown := adata.obs_names.difference(table.index)):
             warn(f"The attributes lack {len(unknown)} of the {adata.n_obs} samples: {listing(unknown)}.")
-        joined = savable_columns(table.reindex(adata.obs_names))
-        adata.obs = adata.obs.join(joined.apply(_savable), rsuffix="_attributes")
+        adata.obs = savable_columns(
+            pd.concat([adata.obs, table.reindex(adata.obs_names).apply(_savable)], axis=1)
+        )
     if n_missing := int(np.isnan(adata.X).sum()):
         warn(f"{n_missing} empty or missing value(s) became NaN. Fill or drop them before fitting.")
     return adata

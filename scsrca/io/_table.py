@@ -12,6 +12,8 @@ from ._grid import read_rows, under_header
 from ._names import annotation, savable_columns, unique_names
 from ._numbers import MISSING, Notation, are_codes, detect_notation, is_number
 
+_SUMMARY_LABELS = {"total", "grand total", "sum", "mean", "average", "median"}
+
 
 def read_table(
     path: str | PathLike[str],
@@ -103,6 +105,10 @@ def read_table(
             f"{len(gaps)} empty or missing cell(s) became NaN, the first in row "
             f"{table.index[gaps[0, 0]]}, column "
             f"{list(measurements)[gaps[0, 1]]!r}. Fill or drop them before fitting."
+        )
+    if summaries := [row for row, name in table.iloc[:, 0].items() if name.lower() in _SUMMARY_LABELS]:
+        warn(
+            f"Row {summaries[0]} looks like a total or a mean, and was read like any other. Remove it if so."
         )
     labels, features = savable_columns(labels), pd.DataFrame(index=list(measurements))
     if genes_in_rows:

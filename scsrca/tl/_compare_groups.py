@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -6,9 +5,7 @@ from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
 from scsrca._common import check_level, listing, warn
-from scsrca._core.inference import equality_p_value, estimate_sphere, parameter_names
-
-_TESTS = {"p_center": slice(-1), "p_radius": slice(-1, None), "p_value": slice(None)}
+from scsrca._core.inference import equality_p_values, estimate_sphere, parameter_names
 
 
 def compare_groups(
@@ -42,7 +39,8 @@ def compare_groups(
     ``center_1_se`` ... ``radius_se``, ``radius_lower``, ``radius_upper``
         Sandwich standard errors, and the radius's interval.
     ``p_center``, ``p_radius``, ``p_value``
-        Wald tests against the reference, of centre, radius and both; NaN in the reference's row.
+        Tests against the reference, of centre, radius and both; NaN in the reference's row. Each is a
+        Wald test that a score test must confirm.
     ``p_adjusted``
         ``p_value`` after Bonferroni's correction for the number of comparisons.
     ``p_overall``
@@ -78,26 +76,22 @@ def compare_groups(
         warn(f"Left out {n_missing} cells that have no value in obs[{groupby!r}].")
 
     scores = project_cells(adata, stored, align(adata, stored))[0].scores
+    members = [scores[groups.codes == i] for i in range(len(names))]
     estimates = [
-        estimate_sphere(scores[groups.codes == i], f"group {name!r}") for i, name in enumerate(names)
+        estimate_sphere(points, f"group {name!r}") for points, name in zip(members, names, strict=True)
     ]
-    base = estimates[0 if reference is None else list(map(str, names)).index(str(reference))]
-    parameters = parameter_names(scores.shape[1])
-    rows = [
-        {
-            "n_cells": int(np.sum(groups.codes == i)),
-            **dict(zip(parameters, estimate.values, strict=True)),
-            **{f"{name}_se": se for name, se in zip(parameters, estimate.standard_errors, strict=True)},
-            "radius_lower": estimate.values[-1] - estimate.margins(level)[-1],
-            "radius_upper": estimate.values[-1] + estimate.margins(level)[-1],
-            **{
-                test: np.nan if estimate is base else equality_p_value([base, estimate], tested)
-                for test, tested in _TESTS.items()
-            },
-        }
-        for i, estimate in enumerate(estimates)
-    ]
-    table = pd.DataFrame(rows, index=pd.Index(names, name=groupby))
+    base = 0 if reference is None else list(map(str, names)).index(str(reference))
+    parameters, index = parameter_names(scores.shape[1]), pd.Index(names, name=groupby)
+    table = pd.DataFrame({"n_cells": [len(points) for points in members]}, index=index)
+    table[parameters] = [estimate.values for estimate in estimates]
+    table[[f"{name}_se" for name in parameters]] = [estimate.standard_errors for estimate in estimates]
+    margins = [estimate.margins(level)[-1] for estimate in estimates]
+    table["radius_lower"], table["radius_upper"] = table["radius"] - margins, table["radius"] + margins
+    tests = pd.DataFrame(
+        {} if i == base else equality_p_values([members[base], members[i]], [estimates[base], estimates[i]])
+        for i in range(len(names))
+    )
+    table[["p_center", "p_radius", "p_value"]] = tests[["center", "radius", "both"]].to_numpy()
     table["p_adjusted"] = (table["p_value"] * (len(names) - 1)).clip(upper=1)
-    table["p_overall"] = equality_p_value(estimates, slice(None))
+    table["p_overall"] = equality_p_values(members, estimates)["both"]
     return table

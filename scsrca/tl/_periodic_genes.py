@@ -95,6 +95,6 @@ def periodic_genes(
             "fdr": false_discovery_control(fit.p_values),
             "defines_position": defining,
         },
-        index=adata.var_names.copy(),
+        index=list(features.names),
     )
     return table.sort_values("r2", ascending=False, kind="stable")

@@ -168,6 +168,7 @@ def test_few_samples_need_no_square_matrix():
     assert peak_bytes(lambda: SRCA(4).fit(values)) < 15 * values.nbytes
 
 
+@allow_degenerate
 @pytest.mark.parametrize("full", [False, True])
 def test_an_ellipsoid_is_recovered_with_its_weights(full):
     rng = np.random.default_rng(0)

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,20 @@ def test_the_group_test_holds_its_level():
         [table.loc[10, ["p_center", "p_radius", "p_value", "p_overall"]] < 0.05 for table in tables], axis=0
     )
     assert np.abs(rejected - 0.05).max() <= 0.025
+
+
+@pytest.mark.filterwarnings("ignore:The fit to group")
+def test_the_group_test_holds_its_level_on_a_shallow_skewed_cap():
+    rng = np.random.default_rng(0)
+    values = rng.lognormal(0, 0.6, (900, 3)) * [3, 2, 0.7]
+    values[:, 2] += 0.02 * np.sum((values[:, :2] - values[:, :2].mean(axis=0)) ** 2, axis=1)
+    adata, p_values = groups(values), []
+    for _ in range(150):
+        adata.obs["dose"] = rng.choice(3, 900, p=[0.7, 0.2, 0.1])
+        with suppress(ValueError):  # Some groups come out flat.
+            p_values.append(scsrca.tl.compare_groups(adata, "dose")["p_overall"].max())
+    assert len(p_values) > 100
+    assert np.mean(np.less(p_values, 0.05)) <= 0.07
 
 
 def test_the_group_test_tells_centre_from_radius():

@@ -82,7 +82,7 @@ def test_the_best_axes_need_not_be_the_leading_ones(n_points):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_gap_bounds_what_was_missed(options, seed, monkeypatch):
     monkeypatch.setattr(search, "SUBSET_BUDGET", 10)
-    values = np.random.default_rng(seed).random((80, 8))
+    values = np.random.default_rng(seed).random((1000, 8))
     model = SRCA(**options).fit(values)
     assert 0 < model.search_gap_ < model.mse_
     assert model.mse_ - model.search_gap_ <= min(every_subset(principal_scores(values), 3).values())

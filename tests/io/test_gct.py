@@ -11,7 +11,13 @@ GENES = ["ENSG00000182378.13", "ENSG00000182378.13_PAR_Y"]
 ROWS = [f"{GENES[0]}\tPLCXD1\t1\t2.5\t3", f"{GENES[1]}\tPLCXD1\t0\t0\t6e2"]
 PLAIN = "#1.2\n2\t3\nName\tDescription\tA\tB\tC\n" + "\n".join(ROWS) + "\n"
 NUMBERED = f"id\tName\tDescription\tA\tB\tC\n0\t{ROWS[0]}\n1\t{ROWS[1]}\n"
-ATTRIBUTES = "SAMPID\tSMTS\tSMTSD\tSMRIN\tNOTE\nC\tKidney\tKidney - Medulla\t7.5\t\nA\tKidney\tKidney - Cortex\t\t2 pieces, 1\nB\tLiver\tLiver\t6\t\nD\tLung\tLung\t6\t\n"
+ATTRIBUTES = (
+    "SAMPID\tSMTS\tSMTSD\tSMRIN\tNOTE\n"
+    "C\tKidney\tKidney - Medulla\t7.5\t\n"
+    "A\tKidney\tKidney - Cortex\t\t2 pieces, 1\n"
+    "B\tLiver\tLiver\t6\t\n"
+    "D\tLung\tLung\t6\t\n"
+)
 
 
 @pytest.fixture

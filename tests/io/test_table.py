@@ -105,6 +105,11 @@ def test_missing_cells_become_nan_with_a_warning(read):
     assert np.argwhere(np.isnan(adata.X)).tolist() == [[1, 1], [2, 2]]
 
 
+def test_a_row_of_totals_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="Row 5 looks like a total"):
+        read(CLEAN + "Total,,20,1.252,1237.375\n")
+
+
 def test_a_slash_in_an_annotations_name_can_be_saved(read, tmp_path):
     with pytest.warns(UserWarning, match="'/' cannot be saved"):
         adata = read("phase G2/M,a/b\nG2/M,1\nG2/M,2\n")

@@ -37,8 +37,11 @@ def test_the_progress_bar_waits_and_can_be_turned_off(cycling, monkeypatch, caps
     monkeypatch.setattr(resources, "PROGRESS_DELAY_SECONDS", 0)
     assert shows_bar()
     assert not shows_bar(progress=False)
-    monkeypatch.setattr(sc.settings, "verbosity", 0)
-    assert not shows_bar()
+    before, sc.settings.verbosity = sc.settings.verbosity, 0
+    try:
+        assert not shows_bar()
+    finally:
+        sc.settings.verbosity = before
 
 
 @pytest.mark.parametrize(

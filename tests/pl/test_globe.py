@@ -51,9 +51,10 @@ def test_the_file_draws_offline_with_plain_labels(marked_up, tmp_path):
     page = path.read_text(encoding="utf-8")
     assert not re.search(r"<script[^>]* src=", page[: page.index("</script>")][:2000] + page[-5000:])
     path.write_text(page + REPORT, encoding="utf-8")
-    flags = "--headless --enable-unsafe-swiftshader --use-angle=swiftshader --no-first-run --disable-quic --disable-sync"
-    flags += (
-        " --disable-background-networking --disable-component-update --virtual-time-budget=8000 --dump-dom"
+    flags = (
+        "--headless --enable-unsafe-swiftshader --use-angle=swiftshader --virtual-time-budget=8000 --dump-dom"
+        " --no-first-run --disable-quic --disable-sync --disable-background-networking"
+        " --disable-component-update"
     )
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [

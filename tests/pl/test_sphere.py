@@ -97,14 +97,14 @@ def test_genes_layers_and_scanpys_options(fitted):
         "gene_symbols": "symbol",
         "cmap": "magma",
         "size": 7,
-        "vmax": [3, 4],
+        "vmax": [23, 24],
         "title": ["A"],
     }
     first, second = sphere(fitted, ["top2a", "pcna"], show=False, **options)
     points = first.collections[0]
     np.testing.assert_allclose(np.sort(points.get_array()), np.sort(2 * fitted[:, "TOP2A"].X.ravel()))
-    assert (points.get_cmap().name, points.get_sizes()[0], points.norm.vmax) == ("magma", 7, 3)
-    assert (first.get_title(), second.get_title(), second.collections[0].norm.vmax) == ("A", "pcna", 4)
+    assert (points.get_cmap().name, points.get_sizes()[0], points.norm.vmax) == ("magma", 7, 23)
+    assert (first.get_title(), second.get_title(), second.collections[0].norm.vmax) == ("A", "pcna", 24)
     assert {text.get_text() for text in sphere(fitted, "phase", legend_loc="on data", show=False).texts} == {
         "G1",
         "S",

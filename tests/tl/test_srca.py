@@ -169,7 +169,7 @@ def test_forty_samples_need_no_options(leng):
 
 
 def test_neighbors_take_the_cartesian_coordinates(fitted):
-    sc.pp.neighbors(fitted, use_rep="X_srca_cartesian", n_neighbors=5, transformer="sklearn")
+    sc.pp.neighbors(fitted, use_rep="X_srca_cartesian", n_neighbors=5, method="gauss")
     points = fitted.obsm["X_srca_cartesian"]
     assert np.argsort(np.linalg.norm(points - points[0], axis=1))[1] in fitted.obsp["distances"][[0]].indices
 

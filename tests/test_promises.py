@@ -1,0 +1,107 @@
+"""What released versions promised: saved results open, and calls keep working."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pytest
+
+import scsrca
+
+from helpers import assert_same_result, refused
+
+DATA = Path(__file__).with_name("data")
+
+
+@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("basis", ["srca", "cycle"])
+def test_a_saved_result_opens_plots_and_takes_new_cells(version, basis):
+    saved = ad.read_h5ad(DATA / f"format_{version}.h5ad")
+    assert saved.uns[basis]["format_version"] == version
+    points = (
+        scsrca.pl.sphere(saved, "phase", basis=basis, projection="2d", show=False)
+        .collections[0]
+        .get_offsets()
+    )
+    np.testing.assert_allclose(points[:, 0], np.degrees(saved.obsm[f"X_{basis}"][:, 0]))
+    query = ad.AnnData(saved.X, obs=saved.obs[["batch"]], var=saved.var)
+    scsrca.tl.project(query, saved, basis=basis)
+    assert_same_result(query, saved, basis)
+    if basis == "cycle":
+        assert list(query.obs["cycle_phase"]) == list(saved.obs["cycle_phase"])
+
+
+@pytest.mark.parametrize(
+    "reader",
+    [
+        lambda adata: scsrca.tl.project(adata, adata),
+        lambda adata: scsrca.tl.compare_groups(adata, "phase"),
+        scsrca.tl.orient,
+        scsrca.tl.periodic_genes,
+        scsrca.pl.sphere,
+        scsrca.metrics.phase_variance,
+        scsrca.metrics.compare,
+    ],
+)
+def test_a_newer_format_is_refused(fitted, reader):
+    fitted.uns["srca"]["format_version"] = fitted.uns["cycle"]["format_version"] = 99
+    with refused(fitted, ValueError, "format_version 99.*upgrade scsrca"):
+        reader(fitted)
+
+
+def public_callables():
+    for name in scsrca.__all__:
+        member = getattr(scsrca, name)
+        if inspect.ismodule(member):
+            yield from ((f"{name}.{inner}", getattr(member, inner)) for inner in member.__all__)
+        else:
+            yield name, member
+    for method in ("fit", "fit_transform", "transform", "inverse_transform", "score", "confidence_intervals"):
+        yield f"SRCA.{method}", getattr(scsrca.SRCA, method)
+
+
+def signature_lines():
+    for name, member in public_callables():
+        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(member).parameters.values()]
+        yield f"{name}{inspect.Signature(parameters)}"
+
+
+def test_public_signatures_are_pinned():
+    """A line may gain an optional parameter, and the file may gain lines. Nothing else may change."""
+    assert list(signature_lines()) == (DATA / "signatures.txt").read_text().splitlines()
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module
+
+
+@pytest.mark.parametrize(
+    ("layer", "below"),
+    [
+        ("_matrix", ["_common"]),
+        ("_core", ["_common", "_matrix"]),
+        ("_adata", ["_common", "_matrix", "_core"]),
+    ],
+)
+def test_imports_run_one_way(layer, below):
+    modules = {
+        name
+        for path in Path(scsrca.__file__).with_name(layer).rglob("*.py")
+        for name in imported_modules(path)
+    }
+    assert {name.split(".")[1] for name in modules if name.startswith("scsrca.")} <= {layer, *below}
+    if layer != "_adata":
+        assert not {name.split(".")[0] for name in modules} & {"anndata", "scanpy", "matplotlib"}
+
+
+def test_the_estimator_loads_without_scanpy_or_plots():
+    code = "import sys; from scsrca import SRCA; print(*{'anndata', 'matplotlib', 'dask'} & set(sys.modules))"
+    assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
