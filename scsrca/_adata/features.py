@@ -149,6 +149,6 @@ def expression(
 
 def warn_about_counts() -> None:
     warn(
-        "The values look like raw counts, in which depth and the highest genes swamp all else. Run "
+        "The values look like raw counts, not log values, so the highest genes will swamp the rest. Run "
         "sc.pp.normalize_total(adata) and sc.pp.log1p(adata) first, or pass a layer of log values."
     )

@@ -85,13 +85,20 @@ def is_stored(adata: AnnData, basis: str) -> bool:
     return True
 
 
+def in_memory(value: Any) -> Any:
+    """Load an entry of ``uns``, in which ``read_lazy`` leaves every array on disk."""
+    if isinstance(value, Mapping):
+        return {key: in_memory(inner) for key, inner in value.items()}
+    return np.asarray(value) if hasattr(value, "compute") else value
+
+
 def load(adata: AnnData, basis: str) -> Stored:
     if not is_stored(adata, basis):
         raise KeyError(
             f"adata.uns has no scsrca model {basis!r}. Run scsrca.tl.srca (basis='srca') or "
             "scsrca.tl.cell_cycle (basis='cycle') first. Note that anndata.concat drops uns."
         )
-    entry = adata.uns[basis]
+    entry = in_memory(adata.uns[basis])
     try:
         mean, scale, root, components, center, frame = (
             np.asarray(entry[key], dtype=np.float64)

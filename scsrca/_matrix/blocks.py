@@ -16,7 +16,8 @@ from . import kernels
 
 Block: TypeAlias = Array | sparse.csr_array
 
-DENSE_BLOCK_ENTRIES = 2**23
+DENSE_BLOCK_ENTRIES = 2**22
+_BAND_COLUMNS = 256
 # Sparse products cost the square of the density; above this BLAS is faster.
 _BLAS_DENSITY = 0.2
 
@@ -103,7 +104,10 @@ def add_products(block: Block, products: Array) -> None:
     """Add X'X to ``products``, of which only the upper triangle is meaningful."""
     if isinstance(block, np.ndarray) or block.nnz > _BLAS_DENSITY * block.shape[0] * block.shape[1]:
         for tile in dense_tiles(block):
-            products += tile.T @ tile
+            # In bands, so that no second square array is needed.
+            for start in range(0, len(products), _BAND_COLUMNS):
+                band = slice(start, start + _BAND_COLUMNS)
+                products[band, start:] += tile[:, band].T @ tile[:, start:]
     else:
         indices = block.indices.astype(np.int32, copy=False).view(np.uint32)
         kernels.add_upper_products(block.indptr, indices, block.data, products)
@@ -113,6 +117,13 @@ def multiply(block: Block, matrix: Array) -> Array:
     if isinstance(block, np.ndarray):
         return block @ matrix
     return kernels.multiply(block.indptr, block.indices, block.data, matrix)
+
+
+def add_transposed_product(block: Block, matrix: Array, total: Array) -> None:
+    if isinstance(block, np.ndarray):
+        total += block.T @ matrix
+    else:
+        kernels.add_transposed_product(block.indptr, block.indices, block.data, matrix, total)
 
 
 def squared_distances(block: Block, point: Array, factor: Array) -> Array:

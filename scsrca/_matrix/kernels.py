@@ -108,3 +108,14 @@ def multiply(indptr: Array, indices: Array, data: Array, matrix: Array) -> Array
             for column in range(len(target)):
                 target[column] += value * source[column]
     return product
+
+
+@compiled
+def add_transposed_product(indptr: Array, indices: Array, data: Array, matrix: Array, total: Array) -> None:
+    """Add X' @ matrix to ``total``."""
+    for row in range(len(matrix)):
+        source = matrix[row]
+        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+            target, value = total[uint64(indices[entry])], np.float64(data[entry])
+            for column in range(len(source)):
+                target[column] += value * source[column]

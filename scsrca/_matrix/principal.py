@@ -93,7 +93,7 @@ def standardized_covariance(moments: Moments, standardizer: Standardizer) -> Arr
 
 
 def _column_tiles(matrix: Matrix, standardizer: Standardizer) -> Iterator[Array]:
-    step, factor = max(1, blocks.DENSE_BLOCK_ENTRIES // (2 * matrix.shape[0])), standardizer.factor
+    step, factor = max(1, blocks.DENSE_BLOCK_ENTRIES // matrix.shape[0]), standardizer.factor
     for start in range(0, matrix.shape[1], step):
         part = slice(start, start + step)
         tile = blocks.to_dense(matrix.take_columns(part).gather()) - standardizer.mean[part]
@@ -119,7 +119,8 @@ class _CovarianceProduct:
 
     def add(self, block: Block, /, *aligned: Array) -> None:
         scores, block, rest = centred_product(block, self.mean, self.loadings)
-        self.total += block.T @ scores - np.outer(rest, scores.sum(axis=0))
+        blocks.add_transposed_product(block, scores, self.total)
+        self.total -= np.outer(rest, scores.sum(axis=0))
 
     def merge(self, other: Self) -> Self:
         self.total += other.total

@@ -12,6 +12,7 @@ from matplotlib.colors import to_hex
 from scsrca._adata.columns import column, gene_names
 from scsrca._adata.features import expression
 from scsrca._adata.phases import are_phases, cycle_rank, phase_of
+from scsrca._adata.stored import in_memory
 from scsrca._common import listing
 from scsrca._core.angles import TURN
 
@@ -19,6 +20,8 @@ CYCLIC_MAP = "twilight"
 MISSING_COLOR = "#d3d3d3"
 # Okabe and Ito's colours, which stay distinct in the common forms of colour blindness.
 SAFE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
+# Tol's muted colours, as safe, for categories that should not be taken for phases.
+_GROUP_COLORS = ("#332288", "#cc6677", "#ddcc77", "#117733", "#88ccee", "#882255", "#44aa99", "#999933")
 _PHASE_COLORS = {
     "G0": "#8c8c8c",
     "G0/G1": "#332288",
@@ -78,14 +81,15 @@ def _default_palette(labels: list[str]) -> dict[str, str]:
     if are_phases(labels):
         return phase_palette(labels)
     return _given_palette(
-        SAFE_COLORS if len(labels) <= len(SAFE_COLORS) else "tab20" if len(labels) <= 20 else "turbo", labels
+        _GROUP_COLORS if len(labels) <= len(_GROUP_COLORS) else "tab20" if len(labels) <= 20 else "turbo",
+        labels,
     )
 
 
 def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Coloring:
     series = column(adata, "obs", key)
     values = pd.Categorical(series).rename_categories(str)
-    labels, stored = list(values.categories), adata.uns.get(f"{key}_colors", ())
+    labels, stored = list(values.categories), in_memory(adata.uns.get(f"{key}_colors", ()))
     shown = sorted(labels, key=cycle_rank) if are_phases(labels) else labels
     if palette is not None:
         colors = _given_palette(palette, shown)

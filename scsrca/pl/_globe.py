@@ -87,7 +87,9 @@ def globe(
     points = to_unit_vectors(two_angles(angles)[rows])
     texts = _hover_texts(adata.obs_names[rows], angles[rows], [c for c in colorings if c is not None], rows)
 
-    figure = plotly.Figure(list(_ball()))
+    ball, graticule = _ball()
+    # A circle is seen whole, through the grid alone.
+    figure = plotly.Figure([graticule] if angles.shape[1] == 1 else [ball, graticule])
     diameter = float(np.clip(80 / np.sqrt(len(rows)), 1.5, 6)) if size is None else size
     for name, members, marker in _groups(colorings[0], rows, cmap):
         figure.add_scatter3d(
@@ -104,7 +106,11 @@ def globe(
         _layout(points, "; ".join(filter(None, [color if title is None else title, *notes])))
     )
     if save is not None:
-        figure.write_html(prepared_path(save), include_plotlyjs=True, config={"displaylogo": False})
+        figure.write_html(
+            prepared_path(save),
+            include_plotlyjs=True,
+            config={"displaylogo": False, "showSendToCloud": False},
+        )
     return figure
 
 
@@ -159,9 +165,9 @@ def _ball() -> Iterator[dict[str, Any]]:
     angles = np.stack(np.meshgrid(np.linspace(0, TURN, 73), np.linspace(-np.pi / 2, np.pi / 2, 37)), axis=-1)
     mesh = to_unit_vectors(angles.reshape(-1, 2)).reshape(*angles.shape[:2], 3)
     quiet = {"hoverinfo": "skip", "showlegend": False}
-    surface = {"type": "surface", "colorscale": ["#f6f6f6", "#f6f6f6"], "showscale": False}
+    surface = {"type": "surface", "colorscale": ["white", "white"], "showscale": False}
     surface |= {
-        "lighting": {"ambient": 0.85, "diffuse": 0.15, "specular": 0},
+        "lighting": {"ambient": 0.94, "diffuse": 0.06, "specular": 0},
         "contours": {axis: {"highlight": False} for axis in "xyz"},
     }
     yield surface | _xyz(_BALL_RADIUS * mesh) | quiet

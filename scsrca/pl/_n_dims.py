@@ -42,13 +42,14 @@ def n_dims(
     ):
         raise ValueError("table must be what scsrca.tl.select_n_dims returns. Call that first.")
     with panels(1, ax, save, (4.6, 3.4)) as [panel]:
-        for (method, style), color in zip(_STYLES.items(), SAFE_COLORS, strict=False):
+        for i, (method, style) in enumerate(_STYLES.items()):
+            places = table.index + 0.05 * (i - 1)  # Side by side, so that the bars do not hide each other.
             panel.errorbar(
-                table.index,
+                places,
                 table[method],
                 table[f"{method}_se"],
                 fmt=style,
-                color=color,
+                color=SAFE_COLORS[i],
                 label=method.upper(),
             )
         panel.set(xticks=table.index, xlabel="Dimensions (n_dims)", ylabel="Held-out mean squared error")

@@ -95,6 +95,8 @@ def sphere(
     angles = read_angles(adata, basis)
     view_type = _choose_view(projection, ax, is_circle=angles.shape[1] == 1)
     view = view_type(two_angles(angles), is_circle=angles.shape[1] == 1, is_cycle=is_cycle(adata, basis))
+    if legend_loc == "on data" and view.axes_name == "3d":
+        raise ValueError("legend_loc='on data' needs a flat view. In 3-d, arrows=True labels the phases.")
     if kwargs.pop("use_raw", None):
         raise ValueError("scsrca does not read .raw. Put those values in a layer and pass layer=.")
     colorings = read_colorings(adata, as_list(color), layer=layer, gene_symbols=gene_symbols, palette=palette)
@@ -104,7 +106,7 @@ def sphere(
         means = phase_means(angles, phases)
     if isinstance(kwargs.get("mask_obs"), str):
         kwargs["mask_obs"] = cell_mask(adata, kwargs["mask_obs"])
-    size = kwargs.pop("s", np.clip(60_000 / adata.n_obs, 0.5, 110)) if size is None else size
+    size = kwargs.pop("s", np.clip(100_000 / adata.n_obs, 0.5, 110)) if size is None else size
     options = {"size": size, "legend_loc": legend_loc, "cmap": kwargs.pop("color_map", cmap)} | kwargs
 
     with panels(len(colorings), ax, save, view.size, ncols, projection=view.axes_name) as axes:

@@ -28,6 +28,14 @@ def _latitude_range(angles: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
+def _raise_above_cells(ax: Any, labels: list[Any]) -> None:
+    """Keep tick labels readable that lie inside the map. The grid comes up with them, so it is faint."""
+    ax.set_axisbelow(False)
+    ax.grid(True, color="0.5", alpha=0.3, linewidth=0.6)
+    for label in labels:
+        label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+
+
 class View:
     """The plain map: longitude against latitude."""
 
@@ -66,12 +74,8 @@ class Mollweide(View):
         ax.set_longitude_grid(60)
         ax.set_latitude_grid(30)
         self._label(ax)
-        # The labels of longitude lie along the equator, where the cells are, so they go on top.
-        ax.set_axisbelow(False)
-        ax.grid(color="0.5", alpha=0.3)
         ax.tick_params(axis="x", labelsize="small")
-        for label in ax.get_xticklabels():
-            label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+        _raise_above_cells(ax, ax.get_xticklabels())
 
 
 class Polar(View):
@@ -90,13 +94,11 @@ class Polar(View):
             t for t in MaxNLocator(4, steps=[1, 1.5, 2, 3, 5, 10]).tick_values(lowest, 90) if lowest < t < 90
         ]
         ticks = [] if self.is_circle else ticks
-        ax.set_yticks(
-            [90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small", color="0.35"
-        )
+        ax.set_yticks([90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small")
         ax.set_xticks(np.radians(range(0, 360, 45)), [self._turn_label(angle) for angle in range(0, 360, 45)])
         xlabel = "Longitude (degrees)" if self.is_circle else "Longitude around, latitude inwards (degrees)"
-        ax.set(xlim=(0, TURN), ylim=(0, 90 - lowest), xlabel=xlabel, ylabel="", axisbelow=True)
-        ax.grid(True, **_GRID)
+        ax.set(xlim=(0, TURN), ylim=(0, 90 - lowest), xlabel=xlabel, ylabel="")
+        _raise_above_cells(ax, ax.get_yticklabels())
 
     def _turn_label(self, angle: int) -> str:
         return degrees(angle - 360 if angle > 180 and not self.is_cycle else angle)

@@ -17,6 +17,7 @@ from scsrca._core.cycle.fit import MIN_CELLS, fit_cycle
 from scsrca._core.cycle.training import training_set
 
 _SIGNIFICANCE = 0.05
+_LARGEST_LOG = 100
 
 
 def cell_cycle(
@@ -105,7 +106,8 @@ def cell_cycle(
             "If few cells divide, pick the dividing cell type with mask_obs.",
         )
         log.detail(f"using {len(usable.peaks)} markers")
-        if training.looks_like_counts:
+        # The packaged markers are transcripts, whose log values are never this large.
+        if training.looks_like_counts or (markers is None and training.values.max() > _LARGEST_LOG):
             warn_about_counts()
         p_value = cycle_p_value(training.values, usable.peaks, rng)
         fit = fit_cycle(training.values, usable.peaks, training.batch_offsets)

@@ -138,6 +138,20 @@ def test_the_iterative_solver_finds_both_axes_of_an_exact_circle(monkeypatch):
     ).radius_ == pytest.approx(np.sqrt(300))
 
 
+@pytest.mark.parametrize("form", ["backed", "lazy h5ad", "lazy zarr"])
+def test_a_saved_result_serves_from_disk(cells, form, tmp_path):
+    source, expected, _ = cells
+    saved = expected.copy()
+    saved.uns["phase_colors"] = ["#ff0000", "#00ff00", "#0000ff"]
+    reference = stored_as(saved, "csr", form, tmp_path)
+    for basis in ("srca", "cycle"):
+        assert_same_result(scsrca.tl.project(source, reference, basis=basis, copy=True), expected, basis)
+    ax = scsrca.pl.sphere(reference, "phase", show=False)
+    assert ax.get_legend().legend_handles[0].get_facecolor().tolist() == [[1, 0, 0, 1]]
+    flags = scsrca.tl.periodic_genes(reference)["defines_position"]
+    assert set(flags.index[flags]) == set(expected.uns["cycle"]["genes"])
+
+
 def test_a_backed_object_is_not_copied(cells, tmp_path):
     with pytest.raises(ValueError, match="copy=False"):
         scsrca.tl.srca(stored_as(cells[0], "csr", "backed", tmp_path), copy=True)

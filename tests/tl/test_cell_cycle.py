@@ -117,6 +117,12 @@ def test_slots_agree_with_each_other(fitted):
     )
 
 
+def test_normalised_but_unlogged_values_get_a_warning(leng):
+    leng.X = np.expm1(leng.X)
+    with pytest.warns(UserWarning, match="not log values"):
+        scsrca.tl.cell_cycle(leng)
+
+
 def test_labels_are_neither_read_nor_written(leng, fitted):
     del leng.obs["phase"]
     scsrca.tl.cell_cycle(leng)
