@@ -72,6 +72,11 @@ def options_as_params(options: Options) -> dict[str, Any]:
     return params | {"rotation": options.rotation_name}
 
 
+def named_masks(**masks: object) -> dict[str, str]:
+    """Return the masks that name a column; the others would be as long as the data."""
+    return {name: mask for name, mask in masks.items() if isinstance(mask, str)}
+
+
 def is_stored(adata: AnnData, basis: str) -> bool:
     """Tell whether there is a model, and refuse one from a later release."""
     entry = adata.uns.get(basis)

@@ -38,11 +38,12 @@ _G2M_BESIDE_G2 = "#d55e00"
 
 
 class Coloring(NamedTuple):
-    """Numbers, or categories of text with a colour for each."""
+    """Numbers, or categories of text with a colour for each. ``to_store`` has colours new to ``uns``."""
 
     name: str
     values: Any
     palette: dict[str, str] | None = None
+    to_store: list[str] | None = None
 
     @property
     def is_angle(self) -> bool:
@@ -91,6 +92,7 @@ def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Color
     values = pd.Categorical(series).rename_categories(str)
     labels, stored = list(values.categories), in_memory(adata.uns.get(f"{key}_colors", ()))
     shown = sorted(labels, key=cycle_rank) if are_phases(labels) else labels
+    to_store = None
     if palette is not None:
         colors = _given_palette(palette, shown)
     elif len(stored) >= len(labels):
@@ -98,10 +100,16 @@ def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Color
     else:
         colors = _default_palette(shown)
         if not are_phases(labels) and series.dtype == "category" and not adata.is_view:
-            # As scanpy does, so that a subset keeps its colours.
-            adata.uns[f"{key}_colors"] = [colors[label] for label in labels]
+            to_store = [colors[label] for label in labels]
     values = values.reorder_categories(shown).remove_unused_categories()
-    return Coloring(key, values, {label: colors[label] for label in values.categories})
+    return Coloring(key, values, {label: colors[label] for label in values.categories}, to_store)
+
+
+def remember_colors(adata: AnnData, colorings: Sequence[Coloring | None]) -> None:
+    """Store the colours of a finished plot, as scanpy does, so that a subset keeps them."""
+    for coloring in colorings:
+        if coloring is not None and coloring.to_store:
+            adata.uns[f"{coloring.name}_colors"] = coloring.to_store
 
 
 def read_colorings(

@@ -1,5 +1,6 @@
 """Make a figure, and show, save or return it as scanpy does."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
@@ -70,9 +71,11 @@ def finish(axes: list[Any], show: bool | None, return_fig: bool, save: Target) -
         figure.savefig(prepared_path(save), dpi=300, bbox_inches="tight")
     if show is None:
         show = settings.autoshow and not return_fig
-    # Without a screen there is nothing to show, and matplotlib would warn about it.
-    if show and plt.get_backend().lower() not in ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template"):
-        plt.show()
+    if show:
+        with warnings.catch_warnings():
+            # A script on a machine without a screen has done nothing wrong.
+            warnings.filterwarnings("ignore", ".*non-(interactive|GUI)")
+            plt.show()
     if return_fig:
         return figure
     return None if show else axes[0] if len(axes) == 1 else axes

@@ -15,7 +15,7 @@ from scsrca._core.cycle.phases import PHASE_STARTS
 from scsrca._core.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.matrix import Matrix
 
-from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings
+from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
 from ._figure import (
     RASTER_POINTS,
     Drawn,
@@ -105,7 +105,9 @@ def gene_trends(
             set_title(panel, own_title, names[i])
         if coloring is not None:
             _add_key(axes[-1], coloring, points)
-        return finish(axes, show, return_fig, save)
+        drawn = finish(axes, show, return_fig, save)
+    remember_colors(adata, [coloring])
+    return drawn
 
 
 def _point_colors(coloring: Coloring) -> dict[str, Any]:

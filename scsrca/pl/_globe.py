@@ -12,7 +12,7 @@ from scsrca._adata.slots import read_angles
 from scsrca._common import Array, check_count, import_extra
 from scsrca._core.angles import TURN, to_angles, to_unit_vectors
 
-from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings
+from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
 from ._figure import Target, as_list, check_target, prepared_path
 from ._views import degrees, two_angles, view_note
 
@@ -111,6 +111,7 @@ def globe(
             include_plotlyjs=True,
             config={"displaylogo": False, "showSendToCloud": False},
         )
+    remember_colors(adata, colorings[:1])
     return figure
 
 

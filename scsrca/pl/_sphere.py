@@ -14,7 +14,7 @@ from scsrca._common import check_choice, listing
 from scsrca._core.angles import TURN
 
 from ._arrows import draw_cycle, phase_means
-from ._colors import CYCLIC_MAP, Coloring, read_colorings
+from ._colors import CYCLIC_MAP, Coloring, read_colorings, remember_colors
 from ._figure import RASTER_POINTS, Drawn, Target, as_list, finish, keep_plain, panels, per_panel, set_title
 from ._views import VIEWS, Ring, View, degrees, two_angles, view_note
 
@@ -119,7 +119,9 @@ def sphere(
             view.decorate(panel)
             name = "" if coloring is None else coloring.name
             set_title(panel, own_title, "\n".join(filter(None, [name, view_note(angles)])))
-        return finish(axes, show, return_fig, save)
+        drawn = finish(axes, show, return_fig, save)
+    remember_colors(adata, colorings)
+    return drawn
 
 
 def _choose_view(projection: str | None, ax: Axes | None, is_circle: bool) -> type[View]:

@@ -8,7 +8,7 @@ from scsrca._adata.features import all_features, warn_about_counts
 from scsrca._adata.markers import MarkerInput, match_markers
 from scsrca._adata.placing import aligned_at, project_cells
 from scsrca._adata.slots import check_writable, result_slots, write
-from scsrca._adata.stored import Stored
+from scsrca._adata.stored import Stored, named_masks
 from scsrca._common import listing, warn
 from scsrca._core.angles import wrap_positive
 from scsrca._core.candidates import mask_or_all
@@ -117,8 +117,9 @@ def cell_cycle(
                 "be noise. If only some cell types divide, fit on those with mask_obs. With under about "
                 "eight markers this test has little power."
             )
+        params = {"n_dims": 1, "layer": layer, "batch_key": batch_key, "random_state": random_state}
         stored = Stored(
-            params={"n_dims": 1, "layer": layer, "batch_key": batch_key, "random_state": random_state},
+            params=params | named_masks(mask_obs=mask_obs),
             genes=features.all_names[usable.columns],
             sphere=fit.circle,
             angle_frame=np.eye(2),

@@ -5,7 +5,7 @@ from scsrca._adata import log
 from scsrca._adata.columns import Mask, cell_mask
 from scsrca._adata.features import DEFAULT, Default, align_options, choose_features, warn_about_counts
 from scsrca._adata.slots import check_writable, result_slots, write
-from scsrca._adata.stored import Stored, options_as_params
+from scsrca._adata.stored import Stored, named_masks, options_as_params
 from scsrca._core.angles import choose_frame
 from scsrca._core.candidates import mask_or_all
 from scsrca._core.fit import fit_srca
@@ -102,8 +102,9 @@ def srca(
         if fit.looks_like_counts and use_rep is None:
             warn_about_counts()
         fit.warn_if_degenerate()
+        source = {"layer": layer, "use_rep": use_rep, "n_top_genes": n_top_genes}
         stored = Stored(
-            params=options_as_params(options) | {"layer": layer, "use_rep": use_rep},
+            params=options_as_params(options) | source | named_masks(mask_var=mask_var, mask_obs=mask_obs),
             genes=features.names,
             sphere=fit.model,
             angle_frame=choose_frame(fit.placement.points[mask_or_all(fit_rows)], fit.model.components),

@@ -196,6 +196,21 @@ def test_refusals(fitted, options, error, message):
     assert not plt.get_fignums()
 
 
+def test_a_failed_plot_stores_no_colours(fitted):
+    fitted.obs["plate"] = pd.Categorical(np.resize(["a", "b"], fitted.n_obs))
+    with refused(fitted, KeyError, "groups names 'c'"):
+        sphere(fitted, "plate", groups="c")
+
+
+def test_show_reaches_matplotlib_only_when_wanted(fitted, monkeypatch):
+    calls = []
+    monkeypatch.setattr(plt, "show", lambda: calls.append("shown"))
+    sphere(fitted, show=False)
+    assert calls == []
+    sphere(fitted, show=True)
+    assert calls == ["shown"]
+
+
 def test_unsuitable_axes(fitted):
     with pytest.raises(ValueError, match="add_subplot\\(projection='polar'"):
         sphere(fitted, projection="polar", ax=plt.gca())

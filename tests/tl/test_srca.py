@@ -39,6 +39,13 @@ def test_slots_hold_the_estimators_result(leng, n_dims):
     assert (np.abs(angles) <= [np.pi] + [np.pi / 2] * (n_dims - 1)).all()
 
 
+def test_params_record_the_call(leng):
+    leng.obs["early"] = leng.obs["phase"] != "G2"
+    scsrca.tl.srca(leng, 1, mask_var="highly_variable", mask_obs="early", scale=True)
+    expected = {"n_dims": 1, "mask_var": "highly_variable", "mask_obs": "early", "scale": True}
+    assert expected.items() <= leng.uns["srca"]["params"].items()
+
+
 def test_angles_describe_the_same_points_as_the_coordinates(fitted):
     longitude, latitude = fitted.obsm["X_srca"].T
     unit = np.column_stack(
