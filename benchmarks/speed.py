@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
 from statistics import median
@@ -91,7 +91,7 @@ def wide_cells():
 
 @cache
 def on_disk(n_cells):
-    """Write the same cells as h5ad and as zarr, a part at a time."""
+    """Write the same cells as h5ad and as zarr."""
     stem = Path(SCRATCH.name, str(n_cells))
     parts = [sparse_cells(100_000, 2000, seed) for seed in range(n_cells // 100_000)]
     adata = ad.concat(parts, index_unique="-")
@@ -118,7 +118,10 @@ def flagged(rounds):
 
 
 def dense(rounds):
-    against_pca("20,000 x 2,000 dense", ad.AnnData(sparse_cells(20_000, 2000).X.toarray()), 0.5, rounds)
+    values = sparse_cells(20_000, 2000).X.toarray()
+    against_pca("20,000 x 2,000 dense, mostly zeros", ad.AnnData(values), 0.5, rounds)
+    values += 0.3 * np.random.default_rng(0).standard_normal(values.shape, np.float32)
+    against_pca("20,000 x 2,000 dense, no zeros", ad.AnnData(values), 0.5, rounds)
 
 
 def subsets(rounds):
@@ -146,10 +149,8 @@ def subsets(rounds):
     # A subset that leaves out more variance than our whole error cannot beat it, whatever BFGS finds.
     rival = min(bfgs(subset) for subset in every if total - scores[:, subset].var(axis=0).sum() <= mse)
     mine, theirs = map(median, zip(*times, strict=True))
-    print(
-        f"8,850 x 40: {median(b / a for a, b in times):,.0f} times faster than BFGS on every "
-        "subset (target 100);"
-    )
+    gain = median(b / a for a, b in times)
+    print(f"8,850 x 40: {gain:,.0f} times faster than BFGS on every subset (target 100)")
     print(f"    {mine:.3f} s against {theirs:.0f} s; MSE {mse:.6f} against {rival:.6f}")
 
 
@@ -185,10 +186,8 @@ def cluster(rounds):
 
 def cycle(rounds):
     adata, lists = wide_cells(), tirosh_lists(wide_cells())
-    ours, peer = (
-        (lambda: scsrca.tl.cell_cycle(adata, progress=False)),
-        (lambda: sc.tl.score_genes_cell_cycle(adata, **lists)),
-    )
+    ours = partial(scsrca.tl.cell_cycle, adata, progress=False)
+    peer = partial(sc.tl.score_genes_cell_cycle, adata, **lists)
     race("cell cycle, 100,000 x 20,000", ours, peer, 1, rounds)
     print(f"    {extra_memory(adata, 'cell_cycle')}")
 

@@ -17,9 +17,11 @@ from . import kernels
 Block: TypeAlias = Array | sparse.csr_array
 
 DENSE_BLOCK_ENTRIES = 2**22
-_BAND_COLUMNS = 256
+_BAND_COLUMNS = 512
 # Sparse products cost the square of the density; above this BLAS is faster.
 _BLAS_DENSITY = 0.2
+# With fewer columns, BLAS is done before a dense block could be compressed.
+_COMPRESSIBLE_COLUMNS = 512
 
 
 def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> sparse.csr_array:
@@ -36,6 +38,19 @@ def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> s
     block = sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, new_column.max() + 1))
     block.sum_duplicates()
     return block
+
+
+def compressed_if_thin(block: Block) -> Block:
+    """Make a dense block sparse if it is mostly zeros, as densified counts are, so that X'X costs less."""
+    if not isinstance(block, np.ndarray) or block.shape[1] < _COMPRESSIBLE_COLUMNS:
+        return block
+    is_stored = block != 0
+    if np.count_nonzero(is_stored) > 0.75 * _BLAS_DENSITY * block.size:
+        return block
+    entries, (n_rows, n_columns) = np.flatnonzero(is_stored), block.shape
+    indptr = np.searchsorted(entries, n_columns * np.arange(n_rows + 1))
+    indices = (entries % n_columns).astype(np.int32)
+    return from_csr(indptr, indices, block.take(entries), np.arange(n_columns, dtype=np.int32))
 
 
 def stack(blocks: Sequence[Block], axis: int = 0) -> Block:
@@ -106,8 +121,9 @@ def add_products(block: Block, products: Array) -> None:
         for tile in dense_tiles(block):
             # In bands, so that no second square array is needed.
             for start in range(0, len(products), _BAND_COLUMNS):
-                band = slice(start, start + _BAND_COLUMNS)
-                products[band, start:] += tile[:, band].T @ tile[:, start:]
+                band, rest = slice(start, start + _BAND_COLUMNS), slice(start + _BAND_COLUMNS, None)
+                products[band, band] += tile[:, band].T @ tile[:, band]  # NumPy halves this work.
+                products[band, rest] += tile[:, band].T @ tile[:, rest]
     else:
         indices = block.indices.astype(np.int32, copy=False).view(np.uint32)
         kernels.add_upper_products(block.indptr, indices, block.data, products)

@@ -49,6 +49,8 @@ class Moments:
         return covariance
 
     def add(self, block: Block, /, *aligned: Array) -> None:
+        if self._products is not None:
+            block = blocks.compressed_if_thin(block)
         self._note_counts(blocks.stored_values(block))
         # Shifting by a row, not by the mean, leaves a constant column exactly zero.
         block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])

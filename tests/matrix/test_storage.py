@@ -12,6 +12,7 @@ from scipy import sparse
 import scsrca
 from scsrca._matrix import principal, readers
 from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.moments import column_moments
 
 from helpers import as_adata, assert_same_result, noisy_sphere, simulated
 
@@ -128,6 +129,25 @@ def test_every_solver_agrees_with_the_svd(cells, route, layout, monkeypatch):
     )
     np.testing.assert_allclose(found.variances, values[:6] ** 2 / 400)
     np.testing.assert_allclose(np.abs(axes[:6] @ found.axes), np.eye(6), atol=1e-6)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", [bool, np.int16, np.float16, np.float32, ">f8"])
+@pytest.mark.parametrize("density", [0, 0.05, 1])
+def test_the_covariance_of_a_wide_dense_array(density, dtype, order):
+    rng = np.random.default_rng(0)
+    values = rng.uniform(1, 9, (200, 1100)) * (rng.random((200, 1100)) < density)
+    values = values.astype(dtype, order=order)
+    found = column_moments(Matrix(values), covariance=True).take_covariance()
+    np.testing.assert_allclose(found, np.cov(values.astype(float).T, bias=True), atol=1e-12)
+
+
+def test_a_large_mean_among_columns_of_mostly_zeros():
+    rng = np.random.default_rng(0)
+    values = rng.random((200, 600)) * (rng.random((200, 600)) < 0.05)
+    values[:, 7] = 1e8 + rng.standard_normal(200)
+    found = column_moments(Matrix(values), covariance=True).take_covariance()
+    np.testing.assert_allclose(found, np.cov(values.T, bias=True), atol=1e-10)
 
 
 def test_the_iterative_solver_finds_both_axes_of_an_exact_circle(monkeypatch):
