@@ -58,7 +58,7 @@ class Phases(NamedTuple):
         if self.n_unlabelled:
             warn(
                 f"Left out {self.n_unlabelled} of {len(self.codes)} cells, which are unlabelled "
-                "or not in order."
+                "or have a label that order= does not list."
             )
 
 

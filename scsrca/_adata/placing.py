@@ -39,9 +39,8 @@ def align(
     if use_rep is not None:
         if len(found.names) != len(stored.genes):
             raise ValueError(
-                f"The model was fitted on {len(stored.genes)} columns of obsm[{use_rep!r}], and "
-                "these cells have "
-                f"{len(found.names)}. Embed them in the same space as the reference."
+                f"The model was fitted on {len(stored.genes)} columns of obsm[{use_rep!r}], and these cells "
+                f"have {len(found.names)}. Embed them in the same space as the reference."
             )
         return aligned_at(found.matrix, np.arange(len(stored.genes)))
     columns = match(gene_names(adata, gene_symbols), stored.genes)
@@ -72,9 +71,9 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
         codes, cause = np.full(adata.n_obs, -1), f"have no batch, as obs has no column {key!r}"
     if (codes < 0).any():
         warn(
-            f"{np.sum(codes < 0):,} cells {cause}. They are centred on the reference's overall "
-            "mean, so their "
-            "own batch effect remains. If they cover the cycle, run scsrca.tl.cell_cycle on them instead."
+            f"{np.sum(codes < 0):,} cells {cause}. "
+            "They are centred on the reference's overall mean, so their own batch effect remains. "
+            "If they cover the cycle, run scsrca.tl.cell_cycle on them instead."
         )
     return codes
 

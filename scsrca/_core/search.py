@@ -42,9 +42,8 @@ class SearchResult(NamedTuple):
 def check_exhaustive(n_axes: int, size: int) -> None:
     if (n_subsets := comb(n_axes, size)) > EXHAUSTIVE_LIMIT:
         raise TooLargeError(
-            f"An exhaustive search for {size} of {n_axes} axes has about "
-            f"10^{len(str(n_subsets)) - 1} subsets, "
-            f"and the limit is {EXHAUSTIVE_LIMIT:,}. Use search='auto' or a smaller n_axes."
+            f"An exhaustive search for {size} of {n_axes} axes has about 10^{len(str(n_subsets)) - 1} "
+            f"subsets, and the limit is {EXHAUSTIVE_LIMIT:,}. Use search='auto' or a smaller n_axes."
         )
 
 

@@ -1,7 +1,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -151,15 +150,16 @@ def _lines(text: IO[str]) -> Iterator[tuple[int, list[str]]]:
             yield number, line.rstrip("\n").split("\t")
 
 
+def _starts_with_id(header: list[str]) -> bool:
+    return [name.lower() for name in header[:3]] == ["id", "name", "description"]
+
+
 def _read_layout(lines: Iterator[tuple[int, list[str]]]) -> _Layout:
-    version, shape, header = ([*(list(map(_clean, row)) for _, row in islice(lines, 3)), [""], [""], [""]])[
-        :3
-    ]
+    version, shape, header = (list(map(_clean, next(lines, (0, [""]))[1])) for _ in range(3))
     if version[0] not in ("#1.2", "#1.3"):
         raise ValueError(
-            f"This is not a GCT file: it starts with {version[0][:40]!r}, not with #1.2 or #1.3 "
-            "on a line of its "
-            "own. For a plain table use scsrca.read_table."
+            f"This is not a GCT file: it starts with {version[0][:40]!r}, not with #1.2 or #1.3 on a line "
+            "of its own. For a plain table use scsrca.read_table."
         )
     counts = " ".join(shape).split()
     if len(counts) not in (2, 4) or not all(count.isdecimal() for count in counts):
@@ -169,8 +169,7 @@ def _read_layout(lines: Iterator[tuple[int, list[str]]]) -> _Layout:
     n_genes, n_samples, n_gene_fields, n_sample_fields = map(int, [*counts, "1", "0"][:4])
     while header and not header[-1]:
         header.pop()
-    has_row_numbers = [name.lower() for name in header[:3]] == ["id", "name", "description"]
-    n_labels = max(1 + n_gene_fields, 3 * has_row_numbers)
+    n_labels = max(1 + n_gene_fields, 3 * _starts_with_id(header))
     return _Layout(n_genes, n_samples, n_sample_fields, header[:n_labels], header[n_labels:])
 
 
@@ -197,8 +196,8 @@ def _numbers(cells: list[str], line: int, samples: list[str]) -> Array:
     for cell, value, sample in zip(cells, values, samples, strict=True):
         if np.isnan(value) and cell not in _GCT_MISSING:
             raise ValueError(
-                f"Line {line}, sample {sample!r} holds {cell!r}, which is no number with a decimal "
-                "point. Correct it."
+                f"Line {line}, sample {sample!r} holds {cell!r}, which is no number with a decimal point. "
+                "Correct it."
             )
     return values
 
@@ -232,9 +231,7 @@ def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -
 
 def _gene_table(names: list[str], labels: list[list[str]]) -> pd.DataFrame:
     columns = list(zip(names, zip(*labels, strict=True), strict=True))
-    if [name.lower() for name in names[:3]] == ["id", "name", "description"] and all(
-        map(str.isdecimal, columns[0][1])
-    ):
+    if _starts_with_id(names) and all(map(str.isdecimal, columns[0][1])):
         columns = columns[1:]  # GTEx's per-tissue files number their rows before naming them.
     var = pd.DataFrame(index=unique_names(columns[0][1], "gene ids"))
     for name, cells in columns[1:]:

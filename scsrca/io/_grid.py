@@ -122,9 +122,8 @@ def _find_header(rows: Rows) -> int:
     if above and sum(map(bool, rows[above[-1]])) >= max(2, len(used) - 2):
         return above[-1]
     raise ValueError(
-        f"No header was found: row {found} has numbers where the names of the columns should "
-        "be. Add a header, "
-        f"or pass header_row={found} if these numbers are the names."
+        f"No header was found: row {found} has numbers where the names of the columns should be. "
+        f"Add a header, or pass header_row={found} if these numbers are the names."
     )
 
 
@@ -153,9 +152,8 @@ def under_header(rows: Rows, header_row: int | None) -> pd.DataFrame:
     for column in kept[1:][header[kept[1:]] == ""]:
         row = table.index[has_values[:, column].argmax()]
         raise ValueError(
-            f"Row {row} has the value {table.at[row, column]!r} in column {column + 1}, which "
-            "the header in row "
-            f"{header_row} does not name. Name the column or remove the stray separator; or pass "
+            f"Row {row} has the value {table.at[row, column]!r} in column {column + 1}, which the header in "
+            f"row {header_row} does not name. Name the column or remove the stray separator; or pass "
             "header_row= or delimiter=."
         )
     table = table.iloc[:, kept].set_axis(pd.Index(header[kept], dtype=object), axis=1)

@@ -15,8 +15,8 @@ def unique_names(names: Sequence[str], what: str) -> pd.Index:
     index = pd.Index(list(names))
     if index.has_duplicates:
         warn(
-            f"The {what} {listing(index[index.duplicated()].unique())} occur more than once; repeats "
-            "got -1, -2, ..."
+            f"The {what} {listing(index[index.duplicated()].unique())} occur more than once; "
+            "repeats got -1, -2, ..."
         )
     return make_index_unique(index)
 

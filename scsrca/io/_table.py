@@ -102,9 +102,8 @@ def read_table(
     matrix = np.column_stack(list(measurements.values()))
     if len(gaps := np.argwhere(np.isnan(matrix))):
         warn(
-            f"{len(gaps)} empty or missing cell(s) became NaN, the first in row "
-            f"{table.index[gaps[0, 0]]}, column "
-            f"{list(measurements)[gaps[0, 1]]!r}. Fill or drop them before fitting."
+            f"{len(gaps)} empty or missing cell(s) became NaN, the first in row {table.index[gaps[0, 0]]}, "
+            f"column {list(measurements)[gaps[0, 1]]!r}. Fill or drop them before fitting."
         )
     if summaries := [row for row, name in table.iloc[:, 0].items() if name.lower() in _SUMMARY_LABELS]:
         warn(
@@ -140,8 +139,8 @@ def _take_row_names(
     columns.pop("", None)  # Row numbers, which the named index replaces.
     if not all(names):
         raise ValueError(
-            f"Row {rows[list(names).index('')]} has no name in the column {index!r}. Fill it in or "
-            "remove the row."
+            f"Row {rows[list(names).index('')]} has no name in the column {index!r}. "
+            "Fill it in or remove the row."
         )
     return unique_names(list(names), "row names")
 

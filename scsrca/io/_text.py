@@ -50,8 +50,8 @@ def parse_text(path: Path, parse: Callable[[IO[str]], T], encoding: str | None =
                 continue
             if candidate == "cp1252" and not encoding:
                 log.notice(
-                    f"{path.name} is not UTF-8, so it was read as Windows-1252. If names look wrong, "
-                    "pass encoding=."
+                    f"{path.name} is not UTF-8, so it was read as Windows-1252. "
+                    "If names look wrong, pass encoding=."
                 )
             return result
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:

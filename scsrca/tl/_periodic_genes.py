@@ -64,11 +64,8 @@ def periodic_genes(
     >>> bool(genes.loc["CCNB1", "fdr"] < 0.01), bool(genes.loc["CCNB1", "defines_position"])
     (True, False)
     """
-    position, features, rows = (
-        read_position(adata, basis),
-        all_features(adata, layer),
-        cell_mask(adata, mask_obs),
-    )
+    position = read_position(adata, basis)
+    features, rows = all_features(adata, layer), cell_mask(adata, mask_obs)
     defining = np.zeros(adata.n_vars, bool)
     if is_stored(adata, basis):
         stored = load(adata, basis)

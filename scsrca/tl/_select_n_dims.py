@@ -76,8 +76,8 @@ def select_n_dims(
     n_folds = min(n_folds, adata.n_obs)
     if not n_folds or adata.n_obs - np.ceil(adata.n_obs / n_folds) < MIN_SAMPLES:
         raise ValueError(
-            f"Each fold must leave {MIN_SAMPLES} of the {adata.n_obs} cells to fit on. Use more "
-            "cells or folds."
+            f"Each fold must leave {MIN_SAMPLES} of the {adata.n_obs} cells to fit on. "
+            "Use more cells or folds."
         )
     folds = np.random.default_rng(base.random_state).permutation(adata.n_obs) % n_folds
     errors = []
