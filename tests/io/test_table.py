@@ -18,7 +18,7 @@ VARIANTS = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "windows-1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "decimal commas": GERMAN,
     "thousands": GERMAN.replace("1200", "1.200"),
     "quoted decimal commas": "\n".join(
@@ -132,7 +132,7 @@ def test_a_slash_in_an_annotations_name_can_be_saved(read, tmp_path):
         ("a,b\nx,y\n", "no numeric columns"),
         ("", "no table"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
-        (gzip.compress(CLEAN.encode())[:-12], "incomplete gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "incomplete gzip"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
