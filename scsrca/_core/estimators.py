@@ -114,8 +114,10 @@ class SRCA(_SphereTransformer):
 
     Attributes
     ----------
-    mean_, scale_ : ndarray of shape (n_features,)
-        What was subtracted from each feature, and what it was divided by.
+    mean_ : ndarray of shape (n_features,)
+        What was subtracted from each feature.
+    scale_ : ndarray of shape (n_features,)
+        What each feature was then divided by.
     components_ : ndarray of shape (n_dims + 1, n_features)
         Orthonormal axes of the sphere, in the scaled and weighted space.
     center_ : ndarray of shape (n_features,)
@@ -128,9 +130,10 @@ class SRCA(_SphereTransformer):
         Mean squared distance from the training samples to the sphere, without the penalty.
     search_gap_ : float
         The most by which a subset that was not fitted could lower the loss; 0 proves that none can.
-    is_flat_, interpolates_ : bool
-        Whether the sphere is in effect a plane, and whether there were so few samples that any would
-        have fitted exactly. Both also give a warning.
+    is_flat_ : bool
+        Whether the sphere is in effect a plane. This also gives a warning.
+    interpolates_ : bool
+        Whether there were so few samples that any would have fitted exactly. This also gives a warning.
 
     Examples
     --------

@@ -37,9 +37,8 @@ def n_dims(
     >>> scsrca.pl.n_dims(table, show=False).get_ylabel()
     'Held-out mean squared error'
     """
-    if not isinstance(table, pd.DataFrame) or not {*_STYLES, *(f"{name}_se" for name in _STYLES)} <= set(
-        table
-    ):
+    needed = {*_STYLES, *(f"{name}_se" for name in _STYLES)}
+    if not isinstance(table, pd.DataFrame) or not needed <= set(table):
         raise ValueError("table must be what scsrca.tl.select_n_dims returns. Call that first.")
     with panels(1, ax, save, (4.6, 3.4)) as [panel]:
         for i, (method, style) in enumerate(_STYLES.items()):
