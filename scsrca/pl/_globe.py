@@ -14,7 +14,7 @@ from scsrca._core.angles import TURN, to_angles, to_unit_vectors
 
 from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
 from ._figure import Target, as_list, check_target, prepared_path
-from ._views import degrees, two_angles, view_note
+from ._views import JITTER_NOTE, degrees, two_angles, view_note
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -39,6 +39,8 @@ def globe(
     save: Target = None,
 ) -> "Figure":
     """Make a sphere that can be turned with the mouse and names each cell. Needs the ``plotly`` extra.
+
+    The cells of a circle are spread about the equator at random, so that they do not hide each other.
 
     Parameters
     ----------
@@ -101,7 +103,10 @@ def globe(
             text=texts[members].tolist(),
             hoverinfo="text",
         )
-    notes = [view_note(angles), f"{len(rows):,} of {adata.n_obs:,} cells" if len(rows) < adata.n_obs else ""]
+    notes = [
+        JITTER_NOTE if angles.shape[1] == 1 else view_note(angles),
+        f"{len(rows):,} of {adata.n_obs:,} cells" if len(rows) < adata.n_obs else "",
+    ]
     figure.update_layout(
         _layout(points, "; ".join(filter(None, [color if title is None else title, *notes])))
     )

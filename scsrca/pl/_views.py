@@ -16,6 +16,7 @@ from ._colors import phase_palette
 _GRID = {"color": "0.85", "linewidth": 0.6}
 # A circle has no latitude; its cells are spread over this much, at random, to be seen.
 JITTER = np.radians(8)
+JITTER_NOTE = "spread about the circle is random"
 
 
 def degrees(value: float, position: object = None) -> str:
@@ -55,12 +56,12 @@ class View:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_formatter(FuncFormatter(degrees))
         self._label(ax)
-        if self.is_circle:
-            ax.set(yticks=[], ylabel="Random spread")
 
     def _label(self, ax: Any) -> None:
         ax.set(xlabel="Longitude (degrees)", ylabel="Latitude (degrees)", axisbelow=True)
         ax.grid(True, **_GRID)
+        if self.is_circle:
+            ax.set(yticks=[], ylabel="Random spread")
 
 
 class Mollweide(View):
@@ -96,9 +97,12 @@ class Polar(View):
         ticks = [] if self.is_circle else ticks
         ax.set_yticks([90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small")
         ax.set_xticks(np.radians(range(0, 360, 45)), [self._turn_label(angle) for angle in range(0, 360, 45)])
-        xlabel = "Longitude (degrees)" if self.is_circle else "Longitude around, latitude inwards (degrees)"
+        xlabel = self._circle_label() if self.is_circle else "Longitude around, latitude inwards (degrees)"
         ax.set(xlim=(0, TURN), ylim=(0, 90 - lowest), xlabel=xlabel, ylabel="")
         _raise_above_cells(ax, ax.get_yticklabels())
+
+    def _circle_label(self) -> str:
+        return f"{'Cycle position' if self.is_cycle else 'Longitude'} (degrees); radial spread is random"
 
     def _turn_label(self, angle: int) -> str:
         return degrees(angle - 360 if angle > 180 and not self.is_cycle else angle)
@@ -120,9 +124,8 @@ class Ring(Polar):
             ax.text(*1.36 * direction, self._turn_label(angle), ha="center", va="center")
         if self.is_cycle:
             self._mark_phases(ax)
-        name = "Cycle position" if self.is_cycle else "Longitude"
         ax.set(xlim=(-1.55, 1.55), ylim=(-1.5, 1.5), aspect="equal", ylabel="", frame_on=False)
-        ax.set_xlabel(f"{name} (degrees); radial spread is random")
+        ax.set_xlabel(self._circle_label())
 
     def _mark_phases(self, ax: Any) -> None:
         edges = np.degrees([*PHASE_STARTS.values(), TURN])
@@ -155,6 +158,8 @@ class Solid(View):
         ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), proj_type="ortho")
         ax.set_box_aspect((1, 1, 1), zoom=1.55)
         ax.set_axis_off()
+        if self.is_circle:
+            ax.text2D(0.5, 0, JITTER_NOTE.capitalize(), ha="center", va="top", transform=ax.transAxes)
 
 
 VIEWS: dict[str, type[View]] = {"2d": View, "mollweide": Mollweide, "polar": Polar, "3d": Solid}

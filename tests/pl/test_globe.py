@@ -39,8 +39,13 @@ def test_points_and_hover_labels(marked_up):
 
 
 def test_a_sample_is_announced(fitted):
-    figure = scsrca.pl.globe(fitted, basis="cycle", max_cells=50)
+    figure = scsrca.pl.globe(fitted, max_cells=50)
     assert (len(figure.data[-1].x), figure.layout.title.text) == (50, "50 of 247 cells")
+
+
+def test_the_random_spread_of_a_circle_is_announced(fitted):
+    figure = scsrca.pl.globe(fitted, "phase", basis="cycle")
+    assert figure.layout.title.text == "phase; spread about the circle is random"
 
 
 def test_the_file_draws_offline_with_plain_labels(marked_up, tmp_path):

@@ -52,6 +52,15 @@ def test_a_circle_is_a_ring_at_the_cells_angles(fitted):
     np.testing.assert_allclose(np.hypot(x, y), 1, atol=0.15)
 
 
+@pytest.mark.parametrize("projection", [None, "2d", "mollweide", "polar", "3d"])
+@pytest.mark.parametrize(("basis", "is_circle"), [("srca", False), ("cycle", True)])
+def test_only_a_circle_says_that_its_spread_is_random(fitted, projection, basis, is_circle):
+    ax = sphere(fitted, basis=basis, projection=projection, show=False)
+    words = " ".join([ax.get_xlabel(), ax.get_ylabel(), *(text.get_text() for text in ax.texts)]).lower()
+    assert ("random" in words) == is_circle
+    assert not (is_circle and "latitude" in words)
+
+
 def test_a_higher_sphere_states_its_view(leng):
     scsrca.tl.srca(leng, 4)
     assert "4-sphere" in sphere(leng, "phase", show=False).get_title()
