@@ -48,6 +48,12 @@ def test_the_random_spread_of_a_circle_is_announced(fitted):
     assert figure.layout.title.text == "phase; spread about the circle is random"
 
 
+def test_a_sampled_circle_announces_both(fitted):
+    figure = scsrca.pl.globe(fitted, basis="cycle", max_cells=50)
+    assert len(figure.data[-1].x) == 50
+    assert figure.layout.title.text == "spread about the circle is random; 50 of 247 cells"
+
+
 def test_the_file_draws_offline_with_plain_labels(marked_up, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs chromium on PATH")
