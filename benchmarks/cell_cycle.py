@@ -10,7 +10,7 @@ import pandas as pd
 import scanpy as sc
 
 import scsrca
-from scsrca._core.arcs import arc_accuracy
+from scsrca._core.stats.arcs import arc_accuracy
 
 import reference_data
 from cycle_scoring import facs_codes, scanpy_codes, tirosh_lists, tricycle_position

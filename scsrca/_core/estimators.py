@@ -13,9 +13,9 @@ from scsrca._common import Array, check_level
 from scsrca._matrix.matrix import Matrix
 
 from .fit import Fit, fit_spca, fit_srca, principal_candidates
-from .inference import estimate_sphere, parameter_names
 from .model import Placement
 from .options import Options
+from .stats.inference import estimate_sphere, parameter_names
 
 
 class _SphereTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scsrca._common import Array
-from scsrca._core.ranks import rank_agreement
+from scsrca._core.stats.ranks import rank_agreement
 
 from ._samples import as_points, sample_rows
 

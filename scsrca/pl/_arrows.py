@@ -8,7 +8,7 @@ from matplotlib.patheffects import withStroke
 from scsrca._adata.phases import Phases
 from scsrca._common import Array
 from scsrca._core.angles import great_circle, to_angles, to_unit_vectors
-from scsrca._core.dispersion import frechet_mean
+from scsrca._core.stats.dispersion import frechet_mean
 
 from ._figure import keep_plain
 from ._views import View

@@ -12,7 +12,7 @@ from scsrca._adata.slots import is_cycle, read_position
 from scsrca._common import Array
 from scsrca._core.angles import TURN
 from scsrca._core.cycle.phases import PHASE_STARTS
-from scsrca._core.harmonics import fit_harmonics, harmonics
+from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.matrix import Matrix
 
 from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors

@@ -5,7 +5,7 @@ from scsrca._adata import log
 from scsrca._adata.columns import Mask, batches, embedding, positions
 from scsrca._adata.features import all_features, warn_about_counts
 from scsrca._adata.slots import check_writable, read_position, write
-from scsrca._core.harmonics import fit_harmonics, harmonics
+from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 
 

@@ -5,7 +5,7 @@ from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
 from scsrca._common import check_level, listing, warn
-from scsrca._core.inference import equality_p_values, estimate_sphere, parameter_names
+from scsrca._core.stats.inference import equality_p_values, estimate_sphere, parameter_names
 
 
 def compare_groups(

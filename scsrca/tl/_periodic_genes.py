@@ -10,7 +10,7 @@ from scsrca._adata.slots import read_position
 from scsrca._adata.stored import is_stored, load
 from scsrca._common import warn
 from scsrca._core.candidates import mask_or_all
-from scsrca._core.harmonics import amplitudes_and_peaks, fit_harmonics
+from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
 
 
 def periodic_genes(

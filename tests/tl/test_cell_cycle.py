@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import scsrca
-from scsrca._core.arcs import arc_accuracy
 from scsrca._core.cycle import training
+from scsrca._core.stats.arcs import arc_accuracy
 
 import reference_data
 from cycle_scoring import facs_codes, tricycle_position

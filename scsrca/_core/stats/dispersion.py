@@ -6,10 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from scsrca._common import Array
-
-from .angles import TURN, to_angles, to_unit_vectors
-from .model import unit_rows
-from .sphere import SAMPLE_SIZE, representative_rows
+from scsrca._core.angles import TURN, to_angles, to_unit_vectors
+from scsrca._core.model import unit_rows
+from scsrca._core.sphere import SAMPLE_SIZE, representative_rows
 
 _MAX_STEPS = 200
 

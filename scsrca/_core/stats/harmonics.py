@@ -6,10 +6,9 @@ import numpy as np
 from scipy import stats
 
 from scsrca._common import Array, check_count
+from scsrca._core.angles import TURN, wrap_positive
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import group_moments
-
-from .angles import TURN, wrap_positive
 
 
 class HarmonicFit(NamedTuple):

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import stats
 
 from scsrca._common import Array, warn
-
-from .model import unit_rows
-from .sphere import SAMPLE_SIZE, fit_sphere, is_flat, representative_rows
+from scsrca._core.model import unit_rows
+from scsrca._core.sphere import SAMPLE_SIZE, fit_sphere, is_flat, representative_rows
 
 SAMPLES_PER_PARAMETER = 5
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from scsrca._common import Array
+from scsrca._core.angles import to_angles, to_unit_vectors, wrap_positive
 
-from .angles import to_angles, to_unit_vectors, wrap_positive
 from .dispersion import frechet_mean
 
 PERMUTATION_CELLS = 5000

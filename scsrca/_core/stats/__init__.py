@@ -1,0 +1,1 @@
+"""Statistics of angles, spheres and embeddings. Nothing here is pickled with an estimator."""
