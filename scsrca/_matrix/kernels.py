@@ -4,16 +4,27 @@ They release the GIL and are run by our own threads. Indices are unsigned, which
 test for negative indices on every access.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit, uint64
 
 from scsrca._common import Array
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
 # A tile's rows stay in cache while a band of the product is updated.
 _TILE_ROWS = 2048
 _BAND_COLUMNS = 32
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk if numba finds a folder that it may write to."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return njit(**_OPTIONS)(function)
 
 
 @compiled

@@ -78,11 +78,15 @@ def run_on_threads(sweep: Pass[A], reader: Reader, n_threads: int, advance: Call
             advance(stop - start)
         return summary
 
+    def work_serially(lane: int) -> A:
+        with serial_blas():  # Again, as some libraries keep a limit for each thread.
+            return work(lane)
+
     if n_threads == 1:
         return work(0)
     with serial_blas(), ThreadPoolExecutor(n_threads) as pool:
         try:
-            summaries = list(pool.map(work, range(n_threads)))
+            summaries = list(pool.map(work_serially, range(n_threads)))
         finally:
             abandoned.set()
     return reduce(lambda total, part: total.merge(part), summaries)
