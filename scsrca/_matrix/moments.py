@@ -10,10 +10,9 @@ from scsrca._common import Array
 from . import blocks, kernels
 from .blocks import Block
 from .matrix import Matrix
+from .value_range import ValueRange
 
 _PENDING_LIMIT = 256
-# Log-normalised values stay far below this, so larger whole numbers suggest counts.
-_LARGEST_PLAUSIBLE_LOG = 3
 
 
 class Moments:
@@ -26,7 +25,7 @@ class Moments:
         self._products = np.zeros((n_columns, n_columns)) if covariance else None
         # Signed rank-one corrections to the products, applied together as one matrix product.
         self._pending: list[tuple[float, Array]] = []
-        self._all_counts, self._largest = True, 0.0
+        self._range = ValueRange()
 
     @property
     def variance(self) -> Array:
@@ -34,7 +33,8 @@ class Moments:
 
     @property
     def looks_like_counts(self) -> bool:
-        return self._all_counts and self._largest > _LARGEST_PLAUSIBLE_LOG
+        """Whether the values are counts, or counts that were scaled and not logged."""
+        return self._range.looks_unlogged(self.n_rows, self.mean)
 
     def take_covariance(self) -> Array:
         """Hand over the covariance, in the memory that the sums used."""
@@ -51,7 +51,7 @@ class Moments:
     def add(self, block: Block, /, *aligned: Array) -> None:
         if self._products is not None:
             block = blocks.compressed_if_thin(block)
-        self._note_counts(blocks.stored_values(block))
+        self._range.add(blocks.stored_values(block))
         # Shifting by a row, not by the mean, leaves a constant column exactly zero.
         block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
         n_rows = block.shape[0]
@@ -68,8 +68,7 @@ class Moments:
             if self._products is not None and other._products is not None:
                 self._products += other._products
                 self._pending += other._pending
-            self._all_counts &= other._all_counts
-            self._largest = max(self._largest, other._largest)
+            self._range.merge(other._range)
             self._pool(other.n_rows, other.mean)
         return self
 
@@ -94,15 +93,6 @@ class Moments:
                 band = slice(start, start + step)
                 self._products[band, start:] += (vectors[:, band].T * weights) @ vectors[:, start:]
         self._pending = []
-
-    def _note_counts(self, values: Array) -> None:
-        for part in (values[:64], values):  # A glance settles it for nearly all normalised data.
-            if self._all_counts and part.size:
-                self._all_counts = bool(
-                    part.min() >= 0 and (part.dtype.kind != "f" or (part == np.floor(part)).all())
-                )
-        if self._all_counts and values.size:
-            self._largest = max(self._largest, float(values.max()))
 
 
 def column_moments(matrix: Matrix, *, covariance: bool = False) -> Moments:
