@@ -10,12 +10,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from scsrca._common import Array, check_level
+from scsrca._matrix.masked import masked_as_nan
 from scsrca._matrix.matrix import Matrix
 
 from .fit import Fit, fit_spca, fit_srca, principal_candidates
 from .model import Placement
 from .options import Options
 from .stats.inference import estimate_sphere, parameter_names
+
+
+def _keeping_masks(X: Any) -> Any:
+    """Put NaN under a mask, which scikit-learn would drop. It would load a dask array in any case."""
+    return masked_as_nan(X.compute() if hasattr(X, "to_delayed") else X)
 
 
 class _SphereTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -26,9 +32,8 @@ class _SphereTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         if not reset:
             check_is_fitted(self, "components_")
         # Values are checked block by block as they are read, which also tells where a NaN is.
-        return Matrix(
-            validate_data(self, X, reset=reset, accept_sparse=("csr", "csc"), ensure_all_finite=False)
-        )
+        checks = {"accept_sparse": ("csr", "csc"), "ensure_all_finite": False}
+        return Matrix(validate_data(self, _keeping_masks(X), reset=reset, **checks))
 
     def _place(self, X: Any) -> Placement:
         matrix = self._matrix(X, reset=False)
@@ -61,7 +66,7 @@ class _SphereTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Put points that :meth:`transform` returned back in feature space."""
         check_is_fitted(self, "components_")
-        points = check_array(X, dtype=np.float64)
+        points = check_array(_keeping_masks(X), dtype=np.float64)
         if points.shape[1] != self._n_features_out:
             raise ValueError(
                 f"X must have the {self._n_features_out} columns of transform, not {points.shape[1]}."

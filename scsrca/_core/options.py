@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from scsrca._common import Array, check_choice, check_count
+from scsrca._matrix.masked import masked_as_nan
 from scsrca._matrix.resources import require_memory
 
 from .rotations import ORTHOMAX_FAMILY
@@ -107,9 +108,9 @@ def _check_not_negative(name: str, value: object) -> None:
 
 
 def _finite_array(name: str, value: Any) -> Array:
-    array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+    array = np.asarray(value.toarray() if sparse.issparse(value) else masked_as_nan(value))
     if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite real numbers, with no NaN or infinity.")
+        raise ValueError(f"{name} must hold finite real numbers, with no NaN or infinity and none masked.")
     return array.astype(np.float64)
 
 

@@ -13,6 +13,7 @@ from dask.callbacks import Callback
 from scsrca._common import Array
 
 from . import blocks
+from .masked import masked_as_nan
 from .passes import A, Pass
 from .readers import ASSUMED_DENSITY, TransposingReader, open_reader
 
@@ -79,7 +80,7 @@ class _Task:
     def __call__(self, grid: Sequence[Sequence[Any]]) -> Any:
         summary, first_row = self.sweep.start(), self.first_row
         for chunks in grid:
-            rows = blocks.stack(chunks, axis=1)
+            rows = blocks.stack([masked_as_nan(chunk) for chunk in chunks], axis=1)
             reader = open_reader(rows, self.sweep.columns)
             for start, stop in pairwise(map(int, reader.row_bounds(1))):
                 self.sweep.feed(summary, reader, start, stop, first_row)

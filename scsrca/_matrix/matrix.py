@@ -13,6 +13,7 @@ from scsrca._common import Array
 
 from . import blocks
 from .blocks import Block
+from .masked import with_its_mask
 from .passes import A, NonFiniteError, Pass, run_on_threads
 from .readers import ASSUMED_DENSITY, Reader, open_reader
 from .resources import available_memory, progress_bar, thread_count
@@ -50,9 +51,7 @@ class Matrix:
     def __init__(self, data: Any, names: tuple[Sequence[Any], Sequence[Any]] | None = None) -> None:
         if np.dtype(data.dtype).kind not in "biuf":
             raise ValueError(f"The matrix must hold real numbers, not {data.dtype}. Convert it with astype.")
-        if isinstance(data, np.ma.MaskedArray):
-            data = np.ma.filled(data.astype(np.float64), np.nan)
-        self._data, self._names = data, names
+        self._data, self._names = with_its_mask(data), names
         self._reader: Reader | None = None
         self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
         self.is_dask = hasattr(data, "to_delayed")
@@ -147,6 +146,6 @@ class Matrix:
         if self._names is not None:
             place = f"cell {str(self._names[0][row])!r}, gene {str(self._names[1][column])!r}"
         return (
-            f"The matrix holds NaN or infinity, for one at {place}. "
+            f"The matrix holds NaN or infinity (masked values count as NaN), for one at {place}. "
             "Remove or impute such values, or leave out the cells or features that have them."
         )

@@ -14,6 +14,7 @@ from scsrca._common import Array
 
 from . import blocks, kernels
 from .blocks import Block
+from .masked import masked_as_nan
 
 SPARSE_BLOCK_ENTRIES = 2**22
 # A lazy array does not know how many entries it stores.
@@ -54,14 +55,14 @@ class DenseReader:
     """A NumPy, HDF5 or zarr array."""
 
     def __init__(self, data: Any) -> None:
-        self.data = np.asarray(data) if isinstance(data, np.ndarray) else data
+        self.data = data
 
     def row_bounds(self, n_parts: int) -> Array:
         n_rows, n_columns = self.data.shape
         return _cut(np.arange(n_rows + 1) * n_columns, blocks.DENSE_BLOCK_ENTRIES, n_parts)
 
     def read(self, start: int, stop: int, columns: Array) -> Block:
-        span = self.data[start:stop, int(columns[0]) : int(columns[-1]) + 1]
+        span = np.asarray(masked_as_nan(self.data[start:stop, int(columns[0]) : int(columns[-1]) + 1]))
         return span if span.shape[1] == len(columns) else span.take(columns - columns[0], axis=1)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from scsrca._common import Array, check_count
+from scsrca._matrix.masked import masked_as_nan
 
 
 def sample_rows(n_rows: int, max_samples: int | None, random_state: int | None) -> Array:
@@ -17,4 +18,4 @@ def sample_rows(n_rows: int, max_samples: int | None, random_state: int | None) 
 
 
 def as_points(values: Any, name: str) -> Any:
-    return check_array(values, accept_sparse="csr", ensure_min_samples=3, input_name=name)
+    return check_array(masked_as_nan(values), accept_sparse="csr", ensure_min_samples=3, input_name=name)
