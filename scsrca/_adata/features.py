@@ -1,23 +1,19 @@
 """Choose the matrix and the features to work on."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from scsrca._common import Array, check_count, listing, warn
-from scsrca._core.options import Options, check_enough_samples, check_weights_fit_memory
-from scsrca._matrix.blocks import to_dense
+from scsrca._core.options import check_enough_samples
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import column_moments
 
 from . import log
-from .columns import Mask, column, embedding, gene_names, locate, positions
+from .columns import Mask, embedding, gene_names, positions
 
 
 class Default(Enum):
@@ -107,44 +103,6 @@ def choose_features(
     # Names settle ties, so that the choice does not depend on the order of the genes.
     ranking = np.lexsort((features.all_names.to_numpy(str), -variances.astype(np.float32)))
     return features.take(np.sort(ranking[:n_top_genes]))
-
-
-def align_options(adata: AnnData, features: Features, options: Options) -> Options:
-    """Put the rows of weights and of a rotation matrix in the order of the chosen columns."""
-    weights, rotation = options.weights, options.rotation
-    in_order = np.argsort(features.named)
-    if isinstance(weights, str):
-        weights = column(adata, "var", weights).to_numpy()[features.matrix.columns]
-    elif isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
-        weights = weights.to_numpy()[locate(weights.index, features.names)]
-    elif np.ndim(weights) in (1, 2) and set(np.shape(weights)) in (
-        {len(in_order)},
-        {len(features.all_names)},
-    ):
-        picked = in_order if np.shape(weights)[0] == len(in_order) else features.matrix.columns
-        weights = _take_weights(weights, picked)
-    if options.rotation_name == "matrix" and np.shape(rotation)[0] == len(in_order):
-        rotation = np.asarray(rotation)[in_order]
-    return replace(options, weights=weights, rotation=rotation)
-
-
-def _take_weights(weights: Any, picked: Array) -> Any:
-    if np.ndim(weights) == 1:
-        return np.asarray(weights)[picked]
-    check_weights_fit_memory(len(picked))
-    return (sparse.csr_array(weights) if sparse.issparse(weights) else np.asarray(weights))[
-        np.ix_(picked, picked)
-    ]
-
-
-def expression(
-    adata: AnnData, genes: Sequence[str], layer: str | None, gene_symbols: str | None
-) -> pd.DataFrame:
-    """Read a few genes in one pass."""
-    wanted = pd.Index(genes, dtype=object).unique()
-    found = locate(gene_names(adata, gene_symbols), wanted)
-    values = to_dense(all_features(adata, layer).take(found).matrix.gather())
-    return pd.DataFrame(values, columns=wanted[np.argsort(found)])
 
 
 def warn_about_counts() -> None:

@@ -19,16 +19,20 @@ MAX_LOADING_LOST = 0.5
 
 
 class Aligned(NamedTuple):
-    """``columns`` places the model's features in the data (-1 if absent); ``features`` is the reverse."""
+    """The columns of the data that a model uses, and the maps between the two."""
 
     matrix: Matrix
-    columns: Array
-    features: Array
+    # For each feature of the model, its column in the whole data, or -1.
+    column_of_feature: Array
+    # For each column of ``matrix``, the model's feature.
+    feature_of_column: Array
 
 
-def aligned_at(matrix: Matrix, columns: Array) -> Aligned:
-    features = np.argsort(columns)[np.sum(columns < 0) :]
-    return Aligned(matrix.take_columns(columns[features]), columns, features)
+def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:
+    n_missing = np.sum(column_of_feature < 0)
+    feature_of_column = np.argsort(column_of_feature)[n_missing:]
+    present = matrix.take_columns(column_of_feature[feature_of_column])
+    return Aligned(present, column_of_feature, feature_of_column)
 
 
 def align(
@@ -80,8 +84,10 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
 
 def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Projection, Certainty | None]:
     if stored.cycle is None:
-        return stored.sphere.project(aligned.matrix, aligned.features), None
+        return stored.sphere.project(aligned.matrix, aligned.feature_of_column), None
     projection, levels = stored.cycle.project(
-        stored.sphere, aligned.matrix, _batch_codes(adata, stored), aligned.features
+        stored.sphere, aligned.matrix, _batch_codes(adata, stored), aligned.feature_of_column
     )
-    return projection, stored.cycle.certainty(stored.sphere, projection, levels, len(aligned.features))
+    return projection, stored.cycle.certainty(
+        stored.sphere, projection, levels, len(aligned.feature_of_column)
+    )

@@ -1,4 +1,4 @@
-"""Write results into an AnnData all at once, and read the angles back."""
+"""Write results into an AnnData all at once."""
 
 from typing import Any, TypeAlias
 
@@ -11,11 +11,10 @@ from scsrca._core.angles import to_angles, wrap_positive
 from scsrca._core.cycle.model import Certainty
 from scsrca._core.cycle.phases import PHASE_STARTS, phase_codes
 from scsrca._core.model import Placement
-from scsrca._matrix.blocks import to_dense
-from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.standardize import Projection
 
-from .columns import check_anndata, column, embedding
-from .stored import Stored, is_stored
+from .columns import check_anndata
+from .stored import Stored
 
 # By attribute and key; None removes what an earlier fit left under that key.
 Slots: TypeAlias = dict[tuple[str, str], Any]
@@ -40,18 +39,26 @@ def result_slots(
     key: str,
     stored: Stored,
     placement: Placement,
-    columns: Array,
+    column_of_feature: Array,
     certainty: Certainty | None = None,
+    *,
+    projection: Projection | None = None,
 ) -> Slots:
-    """Lay out a result. ``columns`` has the position in ``var`` of each of the model's features, or -1."""
+    """Lay out a result.
+
+    ``column_of_feature`` has the position in ``var`` of each of the model's features, or -1. A plain
+    circle needs the ``projection`` that its cells were placed from.
+    """
     angles = to_angles(placement.points @ stored.angle_frame.T)
     loadings = None
     if stored.params.get("use_rep") is None:
         loadings = np.zeros((adata.n_vars, len(stored.sphere.components)))
-        loadings[columns[columns >= 0]] = stored.sphere.components.T[columns >= 0]
+        present = column_of_feature >= 0
+        loadings[column_of_feature[present]] = stored.sphere.components.T[present]
     slots: Slots = {
         ("obsm", f"X_{key}"): angles,
         ("obsm", f"X_{key}_cartesian"): placement.points,
+        ("obsm", f"{key}_distance"): _distances_in_plane(stored, projection),
         ("obs", f"{key}_residual"): placement.residuals,
         ("varm", f"{key}_loadings"): loadings,
         ("uns", key): stored.to_uns(),
@@ -64,6 +71,14 @@ def result_slots(
     elif isinstance(adata.uns.get(key), dict) and "cycle_model" in adata.uns[key]:
         slots |= {("obs", f"{key}_{name}"): None for name in _CYCLE_COLUMNS}
     return slots
+
+
+def _distances_in_plane(stored: Stored, projection: Projection | None) -> Array | None:
+    """Return |scores - centre| / radius, cells x 1, for a circle that is no cell cycle."""
+    sphere = stored.sphere
+    if projection is None or stored.cycle is not None or len(sphere.components) != 2:
+        return None
+    return np.linalg.norm(projection.scores - sphere.offset, axis=1, keepdims=True) / sphere.radius
 
 
 def write(adata: AnnData, slots: Slots, copy: bool, added: list[str]) -> AnnData | None:
@@ -96,50 +111,3 @@ def _set(adata: AnnData, name: str, key: str, value: Any) -> None:
         del getattr(adata, name)[key]
     else:
         getattr(adata, name)[key] = value
-
-
-def read_embedding(adata: AnnData, basis: str) -> tuple[str, Array]:
-    """Return the key and finite values of an embedding, in memory."""
-    check_anndata(adata)
-    key, values = embedding(adata, basis)
-    is_stored(adata, key.removeprefix("X_"))
-    if not adata.n_obs:
-        raise ValueError("adata has no cells. Check your filters.")
-    names = [f"column {i + 1} of obsm[{key!r}]" for i in range(values.shape[1])]
-    return key, to_dense(Matrix(values, (adata.obs_names, names)).gather())
-
-
-def holds_angles(adata: AnnData, key: str) -> bool:
-    """Tell our angles from a flat embedding, also when ``concat`` has dropped the model."""
-    name = key.removeprefix("X_")
-    return name in ("srca", "cycle") or f"{key}_cartesian" in adata.obsm or is_stored(adata, name)
-
-
-def read_angles(adata: AnnData, basis: str) -> Array:
-    key, values = read_embedding(adata, basis)
-    if not holds_angles(adata, key):
-        raise ValueError(
-            f"obsm[{key!r}] does not hold angles. Set basis to the key_added of scsrca.tl.srca or "
-            "scsrca.tl.cell_cycle, such as 'srca' or 'cycle'."
-        )
-    return values
-
-
-def read_position(adata: AnnData, basis: str) -> Array:
-    """Return each cell's angle round the circle in [0, 2 pi): its cycle position, or else its longitude."""
-    check_anndata(adata)
-    basis = basis.removeprefix("X_")
-    is_stored(adata, basis)
-    if not is_cycle(adata, basis):
-        return wrap_positive(read_angles(adata, basis)[:, 0])
-    position = column(adata, "obs", f"{basis}_position").to_numpy(np.float64)
-    if not np.isfinite(position).all():
-        raise ValueError(
-            f"obs['{basis}_position'] has missing values. Remove those cells, or place them first."
-        )
-    return wrap_positive(position)
-
-
-def is_cycle(adata: AnnData, basis: str) -> bool:
-    """Tell whether a basis comes from the cell-cycle tool, and so has a known origin and phases."""
-    return f"{basis.removeprefix('X_')}_position" in adata.obs.columns

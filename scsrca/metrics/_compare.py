@@ -7,7 +7,7 @@ from anndata import AnnData
 from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.features import DEFAULT, choose_features
 from scsrca._adata.placing import align
-from scsrca._adata.slots import holds_angles, read_embedding
+from scsrca._adata.results import holds_angles, read_embedding
 from scsrca._adata.stored import is_stored, load
 from scsrca._common import Array
 from scsrca._core.angles import to_unit_vectors
@@ -108,8 +108,8 @@ def _srca_result(adata: AnnData, basis: str) -> tuple[Matrix, Options, Placement
     if stored.cycle is not None:
         raise ValueError(f"{basis!r} is no least-squares fit. Score it with embeddings=[{basis!r}] instead.")
     aligned, sphere = align(adata, stored), stored.sphere
-    factor = sphere.standardizer.factor[aligned.features]
+    factor = sphere.standardizer.factor[aligned.feature_of_column]
     options = Options(
         len(sphere.components) - 1, weights=factor**2 if factor.ndim == 1 else factor @ factor.T
     )
-    return aligned.matrix, options, sphere.place(sphere.project(aligned.matrix, aligned.features))
+    return aligned.matrix, options, sphere.place(sphere.project(aligned.matrix, aligned.feature_of_column))

@@ -5,7 +5,7 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.phases import read_phases
-from scsrca._adata.slots import read_angles
+from scsrca._adata.results import read_angles
 from scsrca._common import check_count
 from scsrca._core.angles import wrap_positive
 from scsrca._core.stats.arcs import advancing_direction, arc_accuracy, arc_p_value, mean_longitudes

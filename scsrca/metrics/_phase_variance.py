@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._adata.phases import read_phases
-from scsrca._adata.slots import holds_angles, read_embedding
+from scsrca._adata.results import holds_angles, read_embedding
 from scsrca._common import check_count, check_level
 from scsrca._core.angles import to_angles, to_unit_vectors
 from scsrca._core.stats.dispersion import dispersion

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from scsrca._adata.columns import column, gene_names
-from scsrca._adata.features import expression
+from scsrca._adata.expression import expression
 from scsrca._adata.phases import are_phases, cycle_rank, phase_of
 from scsrca._adata.stored import in_memory
 from scsrca._common import listing

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
-from scsrca._adata.features import expression
-from scsrca._adata.slots import is_cycle, read_position
+from scsrca._adata.expression import expression
+from scsrca._adata.results import is_cycle, read_position
 from scsrca._common import Array
 from scsrca._core.angles import TURN
 from scsrca._core.cycle.phases import PHASE_STARTS

@@ -8,7 +8,7 @@ from anndata import AnnData
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, to_hex
 
-from scsrca._adata.slots import read_angles
+from scsrca._adata.results import read_angles
 from scsrca._common import Array, check_count, import_extra
 from scsrca._core.angles import TURN, to_angles, to_unit_vectors
 

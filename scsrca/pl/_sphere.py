@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap
 
 from scsrca._adata.columns import cell_mask
 from scsrca._adata.phases import are_phases, read_phases
-from scsrca._adata.slots import is_cycle, read_angles
+from scsrca._adata.results import is_cycle, read_angles
 from scsrca._common import check_choice, listing
 from scsrca._core.angles import TURN
 

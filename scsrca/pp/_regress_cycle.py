@@ -4,7 +4,8 @@ from anndata import AnnData
 from scsrca._adata import log
 from scsrca._adata.columns import Mask, batches, embedding, positions
 from scsrca._adata.features import all_features, warn_about_counts
-from scsrca._adata.slots import check_writable, read_position, write
+from scsrca._adata.results import read_position
+from scsrca._adata.slots import check_writable, write
 from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 

@@ -99,7 +99,7 @@ def cell_cycle(
         aligned = aligned_at(features.matrix, found.columns)
         matrix = aligned.matrix.kept_in_memory().kept_on_workers()
         codes = None if labels is None else labels.codes[fitted].astype(int)
-        training = training_set(matrix.take_rows(fit_rows), aligned.features, codes, rng)
+        training = training_set(matrix.take_rows(fit_rows), aligned.feature_of_column, codes, rng)
         usable = found.keep(training.usable)
         usable.check_enough(
             "vary and are detected in over 2% of the cells",

@@ -5,7 +5,8 @@ from anndata import AnnData
 
 from scsrca._adata import log
 from scsrca._adata.phases import phase_of, read_phases
-from scsrca._adata.slots import check_writable, read_angles, write
+from scsrca._adata.results import read_angles
+from scsrca._adata.slots import check_writable, write
 from scsrca._adata.stored import load
 from scsrca._core.angles import turn_longitude, wrap
 from scsrca._core.stats.arcs import advancing_direction, mean_longitudes

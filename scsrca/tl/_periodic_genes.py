@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from scsrca._adata import log
 from scsrca._adata.columns import Mask, batches, cell_mask
 from scsrca._adata.features import all_features, warn_about_counts
-from scsrca._adata.slots import read_position
+from scsrca._adata.results import read_position
 from scsrca._adata.stored import is_stored, load
 from scsrca._common import warn
 from scsrca._core.candidates import mask_or_all

@@ -69,5 +69,8 @@ def project(
     with log.task(f"projecting onto {basis!r}", progress) as added:
         aligned = align(query, stored, layer, gene_symbols)
         projection, certainty = project_cells(query, stored, aligned)
-        slots = result_slots(query, key, stored, stored.sphere.place(projection), aligned.columns, certainty)
+        placement = stored.sphere.place(projection)
+        slots = result_slots(
+            query, key, stored, placement, aligned.column_of_feature, certainty, projection=projection
+        )
         return write(query, slots, copy, added)

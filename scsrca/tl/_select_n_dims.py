@@ -8,7 +8,8 @@ from anndata import AnnData
 
 from scsrca._adata import log
 from scsrca._adata.columns import Mask, check_anndata
-from scsrca._adata.features import DEFAULT, Default, align_options, choose_features, warn_about_counts
+from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
+from scsrca._adata.weights import align_options
 from scsrca._common import Array, check_count
 from scsrca._core.candidates import find_candidates
 from scsrca._core.fit import fit_on_candidates, fit_spca, pca_errors, principal_candidates

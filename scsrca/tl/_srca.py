@@ -3,9 +3,10 @@ from numpy.typing import ArrayLike
 
 from scsrca._adata import log
 from scsrca._adata.columns import Mask, cell_mask
-from scsrca._adata.features import DEFAULT, Default, align_options, choose_features, warn_about_counts
+from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import Stored, named_masks, options_as_params
+from scsrca._adata.weights import align_options
 from scsrca._core.angles import choose_frame
 from scsrca._core.candidates import mask_or_all
 from scsrca._core.fit import fit_srca
@@ -75,6 +76,8 @@ def srca(
         Radians: longitude in (-pi, pi], then ``n_dims - 1`` latitudes in [-pi/2, pi/2].
     ``obsm["X_srca_cartesian"]``
         The points on the sphere, from its centre. Use these for ``sc.pp.neighbors``.
+    ``obsm["srca_distance"]``
+        With ``n_dims=1`` only: each cell's distance from the centre within the circle's plane, in radii.
     ``obs["srca_residual"]``
         Distance of each cell from the sphere.
     ``varm["srca_loadings"]``
@@ -116,6 +119,8 @@ def srca(
                 "interpolates": fit.interpolates,
             },
         )
-        return write(
-            adata, result_slots(adata, key_added, stored, fit.placement, features.matrix.columns), copy, added
+        projection = fit.model.project(features.matrix) if n_dims == 1 else None
+        slots = result_slots(
+            adata, key_added, stored, fit.placement, features.matrix.columns, projection=projection
         )
+        return write(adata, slots, copy, added)

@@ -1,0 +1,69 @@
+"""Read a result back: its angles, its positions and which cells divide."""
+
+import numpy as np
+from anndata import AnnData
+
+from scsrca._common import Array
+from scsrca._core.angles import wrap_positive
+from scsrca._matrix.blocks import to_dense
+from scsrca._matrix.matrix import Matrix
+
+from .columns import check_anndata, column, embedding
+from .stored import is_stored
+
+
+def read_embedding(adata: AnnData, basis: str) -> tuple[str, Array]:
+    """Return the key and finite values of an embedding, in memory."""
+    check_anndata(adata)
+    key, values = embedding(adata, basis)
+    is_stored(adata, key.removeprefix("X_"))
+    if not adata.n_obs:
+        raise ValueError("adata has no cells. Check your filters.")
+    names = [f"column {i + 1} of obsm[{key!r}]" for i in range(values.shape[1])]
+    return key, to_dense(Matrix(values, (adata.obs_names, names)).gather())
+
+
+def holds_angles(adata: AnnData, key: str) -> bool:
+    """Tell our angles from a flat embedding, also when ``concat`` has dropped the model."""
+    name = key.removeprefix("X_")
+    return name in ("srca", "cycle") or f"{key}_cartesian" in adata.obsm or is_stored(adata, name)
+
+
+def read_angles(adata: AnnData, basis: str) -> Array:
+    key, values = read_embedding(adata, basis)
+    if not holds_angles(adata, key):
+        raise ValueError(
+            f"obsm[{key!r}] does not hold angles. Set basis to the key_added of scsrca.tl.srca or "
+            "scsrca.tl.cell_cycle, such as 'srca' or 'cycle'."
+        )
+    return values
+
+
+def read_position(adata: AnnData, basis: str) -> Array:
+    """Return each cell's angle round the circle in [0, 2 pi): its cycle position, or else its longitude."""
+    check_anndata(adata)
+    basis = basis.removeprefix("X_")
+    is_stored(adata, basis)
+    if not is_cycle(adata, basis):
+        return wrap_positive(read_angles(adata, basis)[:, 0])
+    return wrap_positive(_complete_column(adata, f"{basis}_position"))
+
+
+def read_dividing(adata: AnnData, basis: str) -> Array:
+    """Mask the cells that divide. In a result that does not say (format 1, or ``tl.srca``), all do."""
+    key = f"{basis.removeprefix('X_')}_dividing"
+    if key not in adata.obs.columns or not is_cycle(adata, basis):
+        return np.ones(adata.n_obs, bool)
+    return _complete_column(adata, key) > 0.5
+
+
+def _complete_column(adata: AnnData, key: str) -> Array:
+    values = column(adata, "obs", key).to_numpy(np.float64, na_value=np.nan)
+    if not np.isfinite(values).all():
+        raise ValueError(f"obs[{key!r}] has missing values. Remove those cells, or place them first.")
+    return values
+
+
+def is_cycle(adata: AnnData, basis: str) -> bool:
+    """Tell whether a basis comes from the cell-cycle tool, and so has a known origin and phases."""
+    return f"{basis.removeprefix('X_')}_position" in adata.obs.columns
