@@ -1,6 +1,7 @@
 """Read columns of ``obs`` and ``var`` and entries of ``obsm``, with errors that list what there is."""
 
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,12 @@ from numpy.typing import ArrayLike
 
 from scsrca._common import Array, listing
 
+from .accessors import Key, is_accessor, is_key, plain_key, read_reference
+from .keys import embedding_key
+from .spelling import as_text
+
 Axis: TypeAlias = Literal["obs", "var"]
-Mask: TypeAlias = str | ArrayLike | None
+Mask: TypeAlias = Key | ArrayLike | None
 
 
 def check_anndata(adata: object, name: str = "adata") -> None:
@@ -20,20 +25,34 @@ def check_anndata(adata: object, name: str = "adata") -> None:
         )
 
 
-def column(adata: AnnData, axis: Axis, key: str) -> pd.Series:
-    """Return a column in memory, even from a lazy AnnData."""
-    frame = getattr(adata, axis)
-    if key not in frame.columns:
-        raise KeyError(f"adata.{axis} has no column {key!r}. Choose one of: {listing(frame.columns, 20)}.")
+def frame_column(frame: Any, key: str) -> pd.Series:
+    """Return a column in memory, even from a lazy frame."""
     return frame[key] if isinstance(frame, pd.DataFrame) else frame[[key]].to_memory()[key]
 
 
-def categories(adata: AnnData, key: str) -> pd.Categorical:
+def has_column(adata: AnnData, axis: Axis, key: Any) -> bool:
+    key = plain_key(key, axis)
+    return key.acc.isin(adata, key.idx) if is_accessor(key) else key in getattr(adata, axis).columns
+
+
+def column(adata: AnnData, axis: Axis, key: Key) -> pd.Series:
+    """Return in memory a column, or whatever else an accessor points at along that axis."""
+    key = plain_key(key, axis)
+    if is_accessor(key):
+        return read_reference(adata, axis, key)
+    frame = getattr(adata, axis)
+    if key not in frame.columns:
+        holder = "adata" if isinstance(adata, AnnData) else "adata.raw"
+        raise KeyError(f"{holder}.{axis} has no column {key!r}. Choose one of: {listing(frame.columns, 20)}.")
+    return frame_column(frame, key)
+
+
+def categories(adata: AnnData, key: Key) -> pd.Categorical:
     """Return a column of ``obs`` as the categories that occur in it."""
     return pd.Categorical(column(adata, "obs", key)).remove_unused_categories()
 
 
-def batches(adata: AnnData, key: str) -> pd.Categorical:
+def batches(adata: AnnData, key: Key) -> pd.Categorical:
     labels = categories(adata, key)
     if n_missing := int(labels.isna().sum()):
         raise ValueError(
@@ -42,39 +61,64 @@ def batches(adata: AnnData, key: str) -> pd.Categorical:
     return labels.rename_categories(str)
 
 
-def gene_names(adata: AnnData, gene_symbols: str | None = None) -> pd.Index:
-    names = adata.var_names if gene_symbols is None else column(adata, "var", gene_symbols)
-    return pd.Index([str(name) for name in names], dtype=object)
+def gene_names(adata: AnnData, gene_symbols: Key | None = None) -> pd.Index:
+    """Return the names in an AnnData or its ``.raw`` as text. A gene without a symbol keeps its own name."""
+    names = adata.var_names
+    if gene_symbols is not None:
+        symbols = column(adata, "var", gene_symbols)
+        names = np.where(symbols.isna(), np.asarray(names, dtype=object), np.asarray(symbols, dtype=object))
+    return pd.Index([as_text(name) for name in names], dtype=object)
 
 
-def embedding(adata: AnnData, name: str) -> tuple[str, Any]:
-    """Return the key and value in ``obsm`` that a name means, with or without ``X_``."""
-    for key in (f"X_{name}", name):
-        if key in adata.obsm:
-            value = adata.obsm[key]
-            return key, value.to_numpy() if isinstance(value, pd.DataFrame) else value
-    raise KeyError(
-        f"adata.obsm has no embedding {name!r} or 'X_{name}'. Compute it first (scsrca.tl.srca makes 'srca' "
-        f"and scsrca.tl.cell_cycle makes 'cycle'), or choose one of: {listing(adata.obsm)}."
-    )
+class Embedding(NamedTuple):
+    """An entry of ``obsm``. Only a DataFrame has ``labels`` for its columns."""
+
+    key: str
+    values: Any
+    labels: list[str]
 
 
-def positions(adata: AnnData, axis: Axis, mask: Mask) -> Array:
-    """Return the positions that a column name, a boolean array or a list of names picks, in its order."""
+def embedding(adata: AnnData, name: Key) -> Embedding:
+    """Return the entry of ``obsm`` that a name means, with or without ``X_``."""
+    key = embedding_key(adata, name)
+    value = adata.obsm[key]
+    if not hasattr(value, "columns"):
+        return Embedding(key, value, [])
+    frame = value
+    if not isinstance(value, pd.DataFrame):
+        # A lazy frame of anndata 0.12 lists its columns in any order; its dataset has the saved one.
+        frame = value.to_memory()[[label for label in value.ds if label in value.columns]]
+    if len(others := frame.select_dtypes(exclude=["number", "bool"]).columns):
+        raise ValueError(
+            f"obsm[{key!r}] must hold real numbers, unlike its columns {listing(others)}. Drop them."
+        )
+    values = frame.to_numpy()
+    if values.dtype == object:
+        values = frame.to_numpy(np.float64, na_value=np.nan)
+    return Embedding(key, values, [as_text(label) for label in frame.columns])
+
+
+def positions(
+    adata: AnnData, axis: Axis, mask: Mask, locate_names: Callable[[pd.Index], Array] | None = None
+) -> Array:
+    """Return the positions that a column, a boolean array or a list of names picks, in its order."""
     argument, names = f"mask_{axis}", getattr(adata, f"{axis}_names")
     if mask is None:
         return np.arange(len(names))
-    given = column(adata, axis, mask) if isinstance(mask, str) else mask
+    given = column(adata, axis, mask) if is_key(mask) else mask
     if isinstance(given, set | frozenset):
         given = sorted(given)
     if np.ndim(given) != 1:
         raise ValueError(f"{argument} must be a column name, a boolean array or a list of names.")
     values = pd.Series(given)
+    if not is_key(mask) and pd.api.types.is_bool_dtype(values):
+        values = _by_label(values, names, argument)
     kind = (
         "empty" if values.empty else pd.api.types.infer_dtype(np.asarray(values, dtype=object), skipna=True)
     )
-    if kind == "string" and not isinstance(mask, str):
-        picked = locate(names, pd.Index(values).unique(), axis)
+    if kind == "string" and not is_key(mask):
+        wanted = pd.Index(values).unique()
+        picked = pd.unique(locate_names(wanted)) if locate_names else locate(names, wanted, axis)
     elif kind == "empty":
         picked = np.array([], int)
     elif kind != "boolean" or values.isna().any() or len(values) != len(names):
@@ -83,14 +127,27 @@ def positions(adata: AnnData, axis: Axis, mask: Mask) -> Array:
             f"but has {len(values)} {kind} values, {int(values.isna().sum())} of them missing."
         )
     else:
-        if values.index.is_unique and names.is_unique and names.isin(values.index).all():
-            values = values.loc[names]
+        values = values if is_key(mask) else _by_label(values, names, argument)
         picked = np.flatnonzero(values.to_numpy(bool))
     if not picked.size:
         raise ValueError(
             f"{argument} is empty: it selects nothing. Select some, or pass {argument}=None for all."
         )
     return picked
+
+
+def _by_label(values: pd.Series, names: pd.Index, argument: str) -> pd.Series:
+    """Put a Series in the order of the names. One whose labels are no names at all goes by position."""
+    is_labelled = names.isin(values.index)
+    if values.index.equals(names) or not is_labelled.any():
+        return values
+    if not is_labelled.all():
+        raise ValueError(
+            f"{argument} is a Series without the labels {listing(names[~is_labelled])}. Add them."
+        )
+    return values.iloc[locate(values.index, names.unique(), "obs" if argument == "mask_obs" else "var")].loc[
+        names
+    ]
 
 
 def cell_mask(adata: AnnData, mask_obs: Mask) -> Array | None:

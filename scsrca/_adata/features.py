@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import column_moments
 
 from . import log
+from .accessors import Key, matrix_names
 from .columns import Mask, embedding, gene_names, positions
+from .genes import genes_of
 
 
 class Default(Enum):
@@ -44,25 +47,48 @@ class Features:
         return Features(self.matrix.take_columns(np.sort(picked)), self.all_names, picked)
 
 
-def all_features(adata: AnnData, layer: str | None = None, use_rep: str | None = None) -> Features:
-    if use_rep is not None and use_rep != "X":
-        if layer is not None:
-            raise ValueError("layer and use_rep both say what to read. Give only one of them.")
-        key, data = embedding(adata, use_rep)
-        if len(data.shape) != 2:
-            raise ValueError(
-                f"obsm[{key!r}] must have two dimensions, cells x features, not shape {data.shape}."
-            )
-        names = pd.Index([f"{key}_{i + 1}" for i in range(data.shape[1])], dtype=object)
-    else:
-        layers = [name for name in adata.layers if name is not None]
-        if layer is not None and layer not in layers:
-            raise KeyError(
-                f"adata has no layer {layer!r}. Pass layer=None for X, or one of: {listing(layers)}."
-            )
-        data, names = adata.X if layer is None else adata.layers[layer], gene_names(adata)
-        if data is None:
-            raise ValueError(f"adata.X is empty. Pass one of the layers: {listing(layers)}.")
+def gene_holder(adata: AnnData, use_raw: bool | None) -> Any:
+    """Return the AnnData or its ``.raw``. Both have ``X``, ``var`` and ``var_names``."""
+    if use_raw and adata.raw is None:
+        raise ValueError("use_raw=True, but adata has no .raw. Leave use_raw out.")
+    return adata.raw if use_raw else adata
+
+
+def numbered_names(key: str, n_columns: int) -> pd.Index:
+    """Name the columns of an embedding that has no labels."""
+    return pd.Index([f"{key}_{i + 1}" for i in range(n_columns)], dtype=object)
+
+
+def _embedding_features(adata: AnnData, use_rep: str) -> tuple[Any, pd.Index]:
+    key, data, labels = embedding(adata, use_rep)
+    if len(data.shape) != 2:
+        raise ValueError(f"obsm[{key!r}] must have two dimensions, cells x features, not shape {data.shape}.")
+    names = pd.Index(labels, dtype=object)
+    return data, names if labels and names.is_unique else numbered_names(key, data.shape[1])
+
+
+def _gene_features(adata: AnnData, layer: str | None, use_raw: bool | None) -> tuple[Any, pd.Index]:
+    holder, layers = gene_holder(adata, use_raw), [name for name in adata.layers if name is not None]
+    if layer not in (None, "X", *layers):
+        raise KeyError(f"adata has no layer {layer!r}. Pass layer='X' for X, or one of: {listing(layers)}.")
+    data = adata.layers[layer] if layer in layers else holder.X
+    if data is None:
+        raise ValueError(f"adata.X is empty. Pass one of the layers: {listing(layers)}.")
+    return data, gene_names(holder)
+
+
+def all_features(
+    adata: AnnData, layer: Key | None = None, use_rep: Key | None = None, *, use_raw: bool | None = False
+) -> Features:
+    """Return all columns of ``X``, a layer, an embedding or ``.raw``. ``layer="X"`` is ``X``."""
+    layer, use_rep = matrix_names(layer, use_rep)
+    if use_raw and (layer or use_rep):
+        raise ValueError(
+            f"use_raw and {'layer' if layer else 'use_rep'} both say what to read. Give only one."
+        )
+    data, names = (
+        _gene_features(adata, layer, use_raw) if use_rep is None else _embedding_features(adata, use_rep)
+    )
     if 0 in data.shape:
         raise ValueError(
             f"The matrix has no cells or no genes: its shape is {data.shape}. Check your filters."
@@ -70,11 +96,16 @@ def all_features(adata: AnnData, layer: str | None = None, use_rep: str | None =
     return Features(Matrix(data, (adata.obs_names, names)), names, np.arange(len(names)))
 
 
+def gene_positions(adata: AnnData, mask_var: Mask) -> Array:
+    """Return the genes that a mask picks, in its order. Listed names are matched as everywhere else."""
+    return positions(adata, "var", mask_var, lambda names: genes_of(adata).locate(names))
+
+
 def choose_features(
     adata: AnnData,
     *,
-    layer: str | None,
-    use_rep: str | None,
+    layer: Key | None,
+    use_rep: Key | None,
     mask_var: Mask | Default,
     n_top_genes: int,
     fit_rows: Array | None,
@@ -85,12 +116,12 @@ def choose_features(
     features = all_features(adata, layer, use_rep)
     check_enough_samples(adata.n_obs if fit_rows is None else int(fit_rows.sum()))
     features = replace(features, matrix=features.matrix.kept_on_workers())
-    if use_rep not in (None, "X"):
+    if matrix_names(layer, use_rep)[1] is not None:
         if mask_var is not DEFAULT and mask_var is not None:
             raise ValueError("mask_var picks genes, and use_rep has none. Give only one of them.")
         return features
     if not isinstance(mask_var, Default):
-        return features.take(positions(adata, "var", mask_var))
+        return features.take(gene_positions(adata, mask_var))
     if trust_flags and "highly_variable" in adata.var.columns:
         flagged = positions(adata, "var", "highly_variable")
         log.detail(f"using the {len(flagged):,} genes flagged in var['highly_variable']")

@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from scsrca._common import Array, listing, warn
 
+from .accessors import Key
 from .columns import categories
 
 CYCLE = ("G0", "G0/G1", "G1", "G1/S", "S", "S/G2", "G2", "G2M", "M", "M/G1")
@@ -62,7 +63,7 @@ class Phases(NamedTuple):
             )
 
 
-def read_phases(adata: AnnData, key: str, order: Sequence[str] | None, minimum: int = 1) -> Phases:
+def read_phases(adata: AnnData, key: Key, order: Sequence[str] | None, minimum: int = 1) -> Phases:
     """Read a column of phases. Spellings of one phase are merged, under the first that occurs."""
     column = categories(adata, key)
     labels = [str(label) for label in column.categories]

@@ -11,8 +11,12 @@ from scsrca._core.cycle.model import Certainty
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Projection
 
-from .columns import batches, gene_names, match
-from .features import DEFAULT, Default, all_features
+from .accessors import Key
+from .columns import batches, has_column
+from .features import DEFAULT, Default, all_features, gene_holder, numbered_names
+from .genes import Genes, genes_of
+from .keys import embedding_key
+from .species import check_one_species
 from .stored import Stored
 
 MAX_LOADING_LOST = 0.5
@@ -35,19 +39,60 @@ def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:
     return Aligned(present, column_of_feature, feature_of_column)
 
 
-def align(
-    adata: AnnData, stored: Stored, layer: str | Default | None = DEFAULT, gene_symbols: str | None = None
-) -> Aligned:
-    use_rep = stored.params.get("use_rep")
-    found = all_features(adata, stored.params.get("layer") if isinstance(layer, Default) else layer, use_rep)
-    if use_rep is not None:
-        if len(found.names) != len(stored.genes):
+def _embedding_columns(adata: AnnData, stored: Stored, layer: Key | None) -> Aligned:
+    """Line up an embedding by its labels if both sides have them, and else by position."""
+    use_rep, n_features = stored.params["use_rep"], len(stored.genes)
+    # Unlabelled features are named after the key that the fit read.
+    keys = [key for key in (use_rep, f"X_{use_rep}") if stored.genes.equals(numbered_names(key, n_features))]
+    key = embedding_key(adata, keys[0] if keys and keys[0] in adata.obsm else use_rep)
+    found = all_features(adata, layer, key)
+    if not keys and not found.names.equals(numbered_names(key, len(found.names))):
+        columns = found.names.get_indexer(stored.genes)
+        if (columns < 0).any():
             raise ValueError(
-                f"The model was fitted on {len(stored.genes)} columns of obsm[{use_rep!r}], and these cells "
-                f"have {len(found.names)}. Embed them in the same space as the reference."
+                f"obsm[{key!r}] lacks the model's columns {listing(stored.genes[columns < 0])}; it has "
+                f"{listing(found.names)}. Name them as in the reference."
             )
-        return aligned_at(found.matrix, np.arange(len(stored.genes)))
-    columns = match(gene_names(adata, gene_symbols), stored.genes)
+        return aligned_at(found.matrix, columns)
+    if len(found.names) != n_features:
+        raise ValueError(
+            f"The model was fitted on {n_features} columns of obsm[{use_rep!r}], and these cells "
+            f"have {len(found.names)}. Embed them in the same space as the reference."
+        )
+    return aligned_at(found.matrix, np.arange(n_features))
+
+
+def _gene_columns(genes: Genes, stored: Stored, reference: AnnData | None) -> Array:
+    """Find the model's genes; those missing, under the other names that the reference has for them."""
+    columns = genes.find(stored.genes)
+    if reference is None or (columns >= 0).all():
+        return columns
+    known = genes_of(gene_holder(reference, reference.raw is not None and stored.params.get("use_raw")))
+    in_reference = known.find(stored.genes) if known.names.is_unique else np.full(len(columns), -1)
+    for naming in known.other_namings.values():
+        names = naming.names[in_reference]
+        is_usable = (in_reference >= 0) & (names != "") & ~names.duplicated(keep=False)
+        sought = np.flatnonzero(
+            (columns < 0) & is_usable & ~names.isin(genes.names[genes.names.duplicated()])
+        )
+        found = genes.find(names[sought])
+        columns[sought] = np.where(np.isin(found, columns), -1, found)
+    return columns
+
+
+def align(
+    adata: AnnData,
+    stored: Stored,
+    layer: Key | Default | None = DEFAULT,
+    gene_symbols: Key | None = None,
+    reference: AnnData | None = None,
+) -> Aligned:
+    """Find a model's features in the data. Give ``reference`` if the model was fitted on other cells."""
+    if stored.params.get("use_rep") is not None:
+        return _embedding_columns(adata, stored, None if isinstance(layer, Default) else layer)
+    found = all_features(adata, stored.params.get("layer") if isinstance(layer, Default) else layer)
+    genes = genes_of(adata, gene_symbols)
+    columns = _gene_columns(genes, stored, reference)
     if (missing := columns < 0).any():
         lost = float(np.sum(stored.sphere.components[:, missing] ** 2) / len(stored.sphere.components))
         summary = (
@@ -56,10 +101,13 @@ def align(
         )
         if lost > MAX_LOADING_LOST:
             raise ValueError(
-                f"{summary} The limit is {MAX_LOADING_LOST:.0%}. Check that both name genes alike "
+                f"{summary} The limit is {MAX_LOADING_LOST:.0%}. {genes.describe()} "
+                "Check that both name genes alike "
                 "(gene_symbols= picks a var column), or refit the reference on the shared genes."
             )
         warn(f"{summary} They count as their mean in the reference.")
+    if reference is not None:
+        check_one_species(genes, columns[~missing], found.matrix)
     return aligned_at(found.matrix, columns)
 
 
@@ -67,7 +115,7 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
     key = stored.params.get("batch_key")
     if key is None:
         return np.full(adata.n_obs, -1)
-    if key in adata.obs.columns:
+    if has_column(adata, "obs", key):
         labels = batches(adata, key)
         codes = pd.Index(stored.batches).get_indexer(labels.categories)[labels.codes]
         cause = f"are in batches that the reference lacks ({listing(labels[codes < 0].unique())})"

@@ -8,14 +8,20 @@ from scsrca._core.angles import wrap_positive
 from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
 
+from .accessors import Key, embedding_name
 from .columns import check_anndata, column, embedding
+from .keys import fit_key, has_fit
 from .stored import is_stored
 
 
-def read_embedding(adata: AnnData, basis: str) -> tuple[str, Array]:
+def read_embedding(adata: AnnData, basis: Key) -> tuple[str, Array]:
     """Return the key and finite values of an embedding, in memory."""
     check_anndata(adata)
-    key, values = embedding(adata, basis)
+    name = embedding_name(basis)
+    # A fit's name means its angles, even if obsm has that very key too.
+    key, values, _ = embedding(
+        adata, f"X_{name}" if has_fit(adata, name) and f"X_{name}" in adata.obsm else name
+    )
     is_stored(adata, key.removeprefix("X_"))
     if not adata.n_obs:
         raise ValueError("adata has no cells. Check your filters.")
@@ -26,10 +32,12 @@ def read_embedding(adata: AnnData, basis: str) -> tuple[str, Array]:
 def holds_angles(adata: AnnData, key: str) -> bool:
     """Tell our angles from a flat embedding, also when ``concat`` has dropped the model."""
     name = key.removeprefix("X_")
+    if name == key and f"X_{key}" in adata.obsm:
+        return False
     return name in ("srca", "cycle") or f"{key}_cartesian" in adata.obsm or is_stored(adata, name)
 
 
-def read_angles(adata: AnnData, basis: str) -> Array:
+def read_angles(adata: AnnData, basis: Key) -> Array:
     key, values = read_embedding(adata, basis)
     if not holds_angles(adata, key):
         raise ValueError(
@@ -39,19 +47,19 @@ def read_angles(adata: AnnData, basis: str) -> Array:
     return values
 
 
-def read_position(adata: AnnData, basis: str) -> Array:
+def read_position(adata: AnnData, basis: Key) -> Array:
     """Return each cell's angle round the circle in [0, 2 pi): its cycle position, or else its longitude."""
     check_anndata(adata)
-    basis = basis.removeprefix("X_")
+    basis = fit_key(adata, basis)
     is_stored(adata, basis)
     if not is_cycle(adata, basis):
         return wrap_positive(read_angles(adata, basis)[:, 0])
     return wrap_positive(_complete_column(adata, f"{basis}_position"))
 
 
-def read_dividing(adata: AnnData, basis: str) -> Array:
+def read_dividing(adata: AnnData, basis: Key) -> Array:
     """Mask the cells that divide. In a result that does not say (format 1, or ``tl.srca``), all do."""
-    key = f"{basis.removeprefix('X_')}_dividing"
+    key = f"{fit_key(adata, basis)}_dividing"
     if key not in adata.obs.columns or not is_cycle(adata, basis):
         return np.ones(adata.n_obs, bool)
     return _complete_column(adata, key) > 0.5
@@ -64,6 +72,6 @@ def _complete_column(adata: AnnData, key: str) -> Array:
     return values
 
 
-def is_cycle(adata: AnnData, basis: str) -> bool:
+def is_cycle(adata: AnnData, basis: Key) -> bool:
     """Tell whether a basis comes from the cell-cycle tool, and so has a known origin and phases."""
-    return f"{basis.removeprefix('X_')}_position" in adata.obs.columns
+    return f"{fit_key(adata, basis)}_position" in adata.obs.columns

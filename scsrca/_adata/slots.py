@@ -14,12 +14,11 @@ from scsrca._core.model import Placement
 from scsrca._matrix.standardize import Projection
 
 from .columns import check_anndata
+from .keys import CYCLE_COLUMNS, has_cycle_fit
 from .stored import Stored
 
 # By attribute and key; None removes what an earlier fit left under that key.
 Slots: TypeAlias = dict[tuple[str, str], Any]
-
-_CYCLE_COLUMNS = ("position", "position_sd", "strength", "phase")
 
 
 def check_writable(adata: AnnData, key: str, copy: bool) -> None:
@@ -63,13 +62,17 @@ def result_slots(
         ("varm", f"{key}_loadings"): loadings,
         ("uns", key): stored.to_uns(),
     }
+    if has_cycle_fit(adata, key):
+        slots |= {("obs", f"{key}_{name}"): None for name in CYCLE_COLUMNS}
     if certainty is not None:
         position = wrap_positive(angles[:, 0])
-        phase = pd.Categorical.from_codes(phase_codes(position), list(PHASE_STARTS))
-        values = (position, certainty.sd, certainty.strength, phase)
-        slots |= {("obs", f"{key}_{name}"): value for name, value in zip(_CYCLE_COLUMNS, values, strict=True)}
-    elif isinstance(adata.uns.get(key), dict) and "cycle_model" in adata.uns[key]:
-        slots |= {("obs", f"{key}_{name}"): None for name in _CYCLE_COLUMNS}
+        columns = {
+            "position": position,
+            "position_sd": certainty.sd,
+            "strength": certainty.strength,
+            "phase": pd.Categorical.from_codes(phase_codes(position), list(PHASE_STARTS)),
+        }
+        slots |= {("obs", f"{key}_{name}"): values for name, values in columns.items()}
     return slots
 
 
@@ -108,6 +111,8 @@ def _set(adata: AnnData, name: str, key: str, value: Any) -> None:
         # Assigning a whole attribute makes a view an object of its own, and leaves the parent alone.
         adata.uns = dict(adata.uns)
     if value is None:
-        del getattr(adata, name)[key]
+        holder = getattr(adata, name)
+        # A lazy obs cannot delete a column, but the dataset that it wraps can.
+        del (holder.ds if name == "obs" and not isinstance(holder, pd.DataFrame) else holder)[key]
     else:
         getattr(adata, name)[key] = value

@@ -14,6 +14,8 @@ from scsrca._core.model import SphereModel
 from scsrca._core.options import Options
 from scsrca._matrix.standardize import Standardizer
 
+from .accessors import is_accessor, is_key, restored_key, saved_key
+
 FORMAT_VERSION = 1
 _CYCLE_FIELDS = [item.name for item in fields(CycleModel)]
 _MODEL_KEYS = {
@@ -48,7 +50,7 @@ class Stored:
         sphere = self.sphere
         entry = {
             "format_version": FORMAT_VERSION,
-            "params": {name: value for name, value in self.params.items() if value is not None},
+            "params": _savable(self.params),
             "genes": np.array(self.genes, dtype=object),
             "mean": sphere.standardizer.mean,
             "scale": sphere.standardizer.scale,
@@ -66,15 +68,25 @@ class Stored:
         return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in entry.items()}
 
 
+def _savable(params: dict[str, Any]) -> dict[str, Any]:
+    """Keep text, plain numbers and accessors. No file could hold, say, a random generator."""
+    plain = {name: saved_key(value) if is_accessor(value) else value for name, value in params.items()}
+    return {
+        name: value
+        for name, value in plain.items()
+        if np.isscalar(value) and np.asarray(value).dtype != object
+    }
+
+
 def options_as_params(options: Options) -> dict[str, Any]:
     """Return the options that are plain values; the model holds what the matrices among them did."""
     params = {item.name: getattr(options, item.name) for item in fields(options) if item.name != "weights"}
     return params | {"rotation": options.rotation_name}
 
 
-def named_masks(**masks: object) -> dict[str, str]:
+def named_masks(**masks: object) -> dict[str, Any]:
     """Return the masks that name a column; the others would be as long as the data."""
-    return {name: mask for name, mask in masks.items() if isinstance(mask, str)}
+    return {name: mask for name, mask in masks.items() if is_key(mask)}
 
 
 def is_stored(adata: AnnData, basis: str) -> bool:
@@ -97,6 +109,12 @@ def in_memory(value: Any) -> Any:
     return np.asarray(value) if hasattr(value, "compute") else value
 
 
+def fit_params(adata: AnnData, key: str) -> dict[str, Any]:
+    """Return the options of a fit, or none if its model is gone."""
+    params = in_memory(adata.uns[key].get("params", {})) if is_stored(adata, key) else {}
+    return {name: restored_key(value) for name, value in params.items()}
+
+
 def load(adata: AnnData, basis: str) -> Stored:
     if not is_stored(adata, basis):
         raise KeyError(
@@ -111,7 +129,7 @@ def load(adata: AnnData, basis: str) -> Stored:
         )
         cycle = entry.get("cycle_model")
         return Stored(
-            params=dict(entry["params"]),
+            params={name: restored_key(value) for name, value in entry["params"].items()},
             genes=pd.Index([str(name) for name in entry["genes"]], dtype=object),
             sphere=SphereModel(Standardizer(mean, scale, root), components, center, float(entry["radius"])),
             angle_frame=frame,

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scsrca._adata.accessors import Key, embedding_name, is_key
 from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.features import DEFAULT, choose_features
+from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align
 from scsrca._adata.results import holds_angles, read_embedding
 from scsrca._adata.stored import is_stored, load
@@ -24,10 +26,10 @@ from ._samples import sample_rows
 
 def compare(
     adata: AnnData,
-    embeddings: str | Sequence[str] = (),
+    embeddings: Key | Sequence[Key] = (),
     *,
-    basis: str = "srca",
-    groupby: str | None = None,
+    basis: Key = "srca",
+    groupby: Key | None = None,
     max_samples: int | None = 5000,
     random_state: int | None = 0,
 ) -> pd.DataFrame:
@@ -67,10 +69,10 @@ def compare(
     check_anndata(adata)
     labels = None if groupby is None else categories(adata, groupby)
     others = {
-        name: _coordinates(adata, name)
-        for name in ([embeddings] if isinstance(embeddings, str) else embeddings)
+        embedding_name(name): _coordinates(adata, name)
+        for name in ([embeddings] if is_key(embeddings) else embeddings)
     }
-    matrix, options, placement = _srca_result(adata, basis)
+    matrix, options, placement = _srca_result(adata, fit_key(adata, basis))
     principal = principal_candidates(matrix, options)
     spca = fit_spca(principal, options.n_dims)
     candidates = {
@@ -93,7 +95,7 @@ def compare(
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _coordinates(adata: AnnData, name: str) -> Array:
+def _coordinates(adata: AnnData, name: Key) -> Array:
     key, values = read_embedding(adata, name)
     return to_unit_vectors(values) if holds_angles(adata, key) else values
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
+from scsrca._adata.accessors import Key
 from scsrca._adata.phases import read_phases
 from scsrca._adata.results import read_angles
 from scsrca._common import check_count
@@ -42,9 +43,9 @@ class CyclicOrder:
 
 def cyclic_order(
     adata: AnnData,
-    phase_key: str = "phase",
+    phase_key: Key = "phase",
     *,
-    basis: str = "srca",
+    basis: Key = "srca",
     order: Sequence[str] | None = None,
     n_permutations: int = 999,
     random_state: int | None = 0,

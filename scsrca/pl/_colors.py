@@ -9,8 +9,8 @@ from anndata import AnnData
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from scsrca._adata.columns import column, gene_names
-from scsrca._adata.expression import expression
+from scsrca._adata.columns import column
+from scsrca._adata.expression import expression, unknown_genes
 from scsrca._adata.phases import are_phases, cycle_rank, phase_of
 from scsrca._adata.stored import in_memory
 from scsrca._common import listing
@@ -119,7 +119,7 @@ def read_colorings(
     if not keys:
         raise ValueError("color is an empty list. Name a column of obs or a gene, or leave color out.")
     genes = [key for key in keys if key is not None and key not in adata.obs.columns]
-    if genes and (unknown := [gene for gene in genes if gene not in gene_names(adata, gene_symbols)]):
+    if genes and (unknown := unknown_genes(adata, genes, layer, gene_symbols)):
         raise KeyError(
             f"Cannot colour by {listing(unknown)}: no such column of obs, and no such gene. The columns are "
             f"{listing(adata.obs.columns, 20)}; for gene symbols kept in var, pass gene_symbols=."

@@ -2,23 +2,31 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata import log
-from scsrca._adata.columns import Mask, batches, embedding, positions
-from scsrca._adata.features import all_features, warn_about_counts
+from scsrca._adata.accessors import Key, matrix_names
+from scsrca._adata.columns import Mask, batches, check_anndata
+from scsrca._adata.features import all_features, gene_positions, warn_about_counts
+from scsrca._adata.inherited import inherited_batch_key, inherited_source
+from scsrca._adata.keys import embedding_key, fit_key
 from scsrca._adata.results import read_position
-from scsrca._adata.slots import check_writable, write
+from scsrca._adata.slots import Slots, check_writable, write
+from scsrca._adata.stored import in_memory
 from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
+
+_SUFFIX = "_regressed"
+# Lists the results whose names lack the suffix.
+_RECORD = "regress_cycle_keys"
 
 
 def regress_cycle(
     adata: AnnData,
     *,
-    basis: str = "cycle",
-    layer: str | None = None,
-    use_rep: str | None = None,
+    basis: Key = "cycle",
+    layer: Key | None = None,
+    use_rep: Key | None = None,
     mask_var: Mask = None,
     n_harmonics: int = 1,
-    batch_key: str | None = None,
+    batch_key: Key | None = None,
     key_added: str | None = None,
     progress: bool = True,
     copy: bool = False,
@@ -35,7 +43,7 @@ def regress_cycle(
     basis
         The ``key_added`` of the fit.
     layer
-        Read this layer instead of ``X``.
+        The layer to read, or ``"X"``. By default the fit's, unless that holds counts.
     use_rep
         Correct this entry of ``obsm`` instead of genes.
     mask_var
@@ -45,6 +53,7 @@ def regress_cycle(
         1 removes a sine wave; more remove sharper peaks too.
     batch_key
         A column of ``obs``. The curves are then estimated within batches, whose differences stay.
+        By default that of the fit; ``False`` for none.
     key_added
         Name of the new layer or embedding.
     progress
@@ -72,18 +81,25 @@ def regress_cycle(
     >>> bool(table["r2"].max() < 1e-6)
     True
     """
+    check_anndata(adata)
+    basis = fit_key(adata, basis)
     check_writable(adata, basis if key_added is None else key_added, copy)
-    position, matrix = read_position(adata, basis), all_features(adata, layer, use_rep).matrix
-    if use_rep in (None, "X"):
-        slot, source, key = "layers", layer, key_added or f"{basis}_regressed"
-        columns = np.sort(positions(adata, "var", mask_var))
+    position = read_position(adata, basis)
+    layer, use_rep = matrix_names(layer, use_rep)
+    if use_rep is None:
+        layer = inherited_source(adata, basis, layer, use_raw=False).layer
+        slot, source, key = "layers", layer, key_added or f"{basis}{_SUFFIX}"
     elif mask_var is not None:
         raise ValueError("mask_var picks genes, and use_rep has none. Give only one of them.")
     else:
-        source = embedding(adata, str(use_rep))[0]
-        slot, key, columns = "obsm", key_added or f"{source}_regressed", matrix.columns
+        source = embedding_key(adata, use_rep)
+        slot, key = "obsm", key_added or f"{source}{_SUFFIX}"
+    matrix = all_features(adata, layer, use_rep).matrix
+    columns = np.sort(gene_positions(adata, mask_var)) if use_rep is None else matrix.columns
     if key in (source, "X"):
         raise ValueError(f"key_added={key!r} would overwrite the input. Choose a new name.")
+    record = _claim(adata, slot, key)
+    batch_key = inherited_batch_key(adata, basis, batch_key)
     check_rewrite_fits(matrix, len(columns), "Choose fewer genes with mask_var, or pass use_rep='X_pca'.")
     groups = None if batch_key is None else batches(adata, batch_key).codes
     with log.task("regressing out the cycle", progress) as added:
@@ -92,4 +108,17 @@ def regress_cycle(
             warn_about_counts()
         waves = harmonics(position, n_harmonics)
         result = subtract_product(matrix, columns, waves - waves.mean(axis=0), fit.coefficients)
-        return write(adata, {(slot, key): result}, copy, added)
+        return write(adata, {(slot, key): result} | record, copy, added)
+
+
+def _claim(adata: AnnData, slot: str, key: str) -> Slots:
+    """Refuse to replace anything but an earlier result, and return the record that marks this as one."""
+    if key.endswith(_SUFFIX):
+        return {}
+    earlier = [str(name) for name in in_memory(adata.uns.get(_RECORD, []))]
+    if key in getattr(adata, slot) and f"{slot}/{key}" not in earlier:
+        raise ValueError(
+            f"key_added={key!r} would overwrite {slot}[{key!r}], which is not known to be from "
+            "regress_cycle. Choose a new name, or delete that entry."
+        )
+    return {("uns", _RECORD): np.array(sorted({*earlier, f"{slot}/{key}"}), dtype=object)}

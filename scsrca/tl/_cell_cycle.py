@@ -3,11 +3,15 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._adata import log
-from scsrca._adata.columns import Mask, batches, cell_mask, gene_names
+from scsrca._adata.accessors import Key, layer_name
+from scsrca._adata.columns import Mask, batches, cell_mask
 from scsrca._adata.features import all_features, warn_about_counts
+from scsrca._adata.genes import genes_of
+from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.markers import MarkerInput, match_markers
 from scsrca._adata.placing import aligned_at, project_cells
 from scsrca._adata.slots import check_writable, result_slots, write
+from scsrca._adata.species import Cells
 from scsrca._adata.stored import Stored, named_masks
 from scsrca._common import listing, warn
 from scsrca._core.angles import wrap_positive
@@ -23,10 +27,10 @@ _LARGEST_LOG = 100
 def cell_cycle(
     adata: AnnData,
     *,
-    layer: str | None = None,
+    layer: Key | None = None,
     markers: MarkerInput = None,
-    gene_symbols: str | None = None,
-    batch_key: str | None = None,
+    gene_symbols: Key | None = None,
+    batch_key: Key | None = None,
     mask_obs: Mask = None,
     random_state: int | None = 0,
     key_added: str = "cycle",
@@ -89,11 +93,14 @@ def cell_cycle(
     0.001
     """
     check_writable(adata, key_added, copy)
+    check_key_is_free(adata, key_added, is_cycle=True, batch_key=batch_key)
+    layer = layer_name(layer)
     features, fit_rows = all_features(adata, layer), cell_mask(adata, mask_obs)
     fitted = mask_or_all(fit_rows)
     labels = None if batch_key is None else batches(adata, batch_key)
     _check_enough_cells(adata.obs_names[fitted], None if labels is None else labels[fitted])
-    found = match_markers(gene_names(adata, gene_symbols), markers)
+    cells = Cells(features.matrix, fit_rows, None if labels is None else labels.codes)
+    found = match_markers(genes_of(adata, gene_symbols), markers, cells)
     rng = np.random.default_rng(random_state)
     with log.task("computing the cell cycle", progress) as added:
         aligned = aligned_at(features.matrix, found.columns)

@@ -1,7 +1,9 @@
 import pandas as pd
 from anndata import AnnData
 
+from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories, check_anndata
+from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
 from scsrca._common import check_level, listing, warn
@@ -9,7 +11,7 @@ from scsrca._core.stats.inference import equality_p_values, estimate_sphere, par
 
 
 def compare_groups(
-    adata: AnnData, groupby: str, *, basis: str = "srca", reference: object = None, level: float = 0.95
+    adata: AnnData, groupby: Key, *, basis: Key = "srca", reference: object = None, level: float = 0.95
 ) -> pd.DataFrame:
     """Fit a centre and radius to each condition on the shared axes, and test whether they differ.
 
@@ -69,7 +71,7 @@ def compare_groups(
         raise ValueError(f"A comparison needs at least two groups, and obs[{groupby!r}] has {len(names)}.")
     if reference is not None and str(reference) not in map(str, names):
         raise KeyError(f"obs[{groupby!r}] has no group {reference!r}. Choose one of: {listing(names)}.")
-    stored = load(adata, basis)
+    stored = load(adata, fit_key(adata, basis))
     if stored.params.get("penalty"):
         raise ValueError("The tests do not hold for a penalised fit. Refit with penalty=0.")
     if n_missing := int(groups.isna().sum()):
@@ -81,7 +83,7 @@ def compare_groups(
         estimate_sphere(points, f"group {name!r}") for points, name in zip(members, names, strict=True)
     ]
     base = 0 if reference is None else list(map(str, names)).index(str(reference))
-    parameters, index = parameter_names(scores.shape[1]), pd.Index(names, name=groupby)
+    parameters, index = parameter_names(scores.shape[1]), pd.Index(names, name=key_label(groupby))
     table = pd.DataFrame({"n_cells": [len(points) for points in members]}, index=index)
     table[parameters] = [estimate.values for estimate in estimates]
     table[[f"{name}_se" for name in parameters]] = [estimate.standard_errors for estimate in estimates]

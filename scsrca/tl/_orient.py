@@ -4,6 +4,9 @@ from dataclasses import replace
 from anndata import AnnData
 
 from scsrca._adata import log
+from scsrca._adata.accessors import Key
+from scsrca._adata.columns import check_anndata
+from scsrca._adata.keys import fit_key
 from scsrca._adata.phases import phase_of, read_phases
 from scsrca._adata.results import read_angles
 from scsrca._adata.slots import check_writable, write
@@ -14,9 +17,9 @@ from scsrca._core.stats.arcs import advancing_direction, mean_longitudes
 
 def orient(
     adata: AnnData,
-    phase_key: str = "phase",
+    phase_key: Key = "phase",
     *,
-    basis: str = "srca",
+    basis: Key = "srca",
     order: Sequence[str] | None = None,
     copy: bool = False,
 ) -> AnnData | None:
@@ -52,6 +55,8 @@ def orient(
     >>> scsrca.metrics.cyclic_order(adata).direction
     1
     """
+    check_anndata(adata)
+    basis = fit_key(adata, basis)
     check_writable(adata, basis, copy)
     angles, stored = read_angles(adata, basis).copy(), load(adata, basis)
     if stored.cycle is not None:

@@ -4,11 +4,15 @@ from anndata import AnnData
 from scipy.stats import false_discovery_control
 
 from scsrca._adata import log
-from scsrca._adata.columns import Mask, batches, cell_mask
-from scsrca._adata.features import all_features, warn_about_counts
+from scsrca._adata.accessors import Key
+from scsrca._adata.columns import Mask, batches, cell_mask, gene_names
+from scsrca._adata.features import all_features, gene_holder, warn_about_counts
+from scsrca._adata.genes import genes_of
+from scsrca._adata.inherited import inherited_batch_key, inherited_source
+from scsrca._adata.keys import fit_key
 from scsrca._adata.results import read_position
 from scsrca._adata.stored import is_stored, load
-from scsrca._common import warn
+from scsrca._common import Array, warn
 from scsrca._core.candidates import mask_or_all
 from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
 
@@ -16,10 +20,12 @@ from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
 def periodic_genes(
     adata: AnnData,
     *,
-    basis: str = "cycle",
-    layer: str | None = None,
+    basis: Key = "cycle",
+    layer: Key | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: Key | None = None,
     n_harmonics: int = 1,
-    batch_key: str | None = None,
+    batch_key: Key | None = None,
     mask_obs: Mask = None,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -32,11 +38,15 @@ def periodic_genes(
     basis
         The ``key_added`` of the fit. For a result of :func:`srca`, longitude is the position.
     layer
-        Read this layer instead of ``X``.
+        The layer to read, or ``"X"``. By default what the fit read, unless that holds counts.
+    use_raw
+        Read ``.raw``, with all its genes. By default only if the fit did.
+    gene_symbols
+        A column of ``var`` with the names to give the genes in the table.
     n_harmonics
         1 fits a sine wave; more allow sharper peaks.
     batch_key
-        A column of ``obs``; each batch gets its own mean. By default that of the fit, if it had one.
+        A column of ``obs``; each batch gets its own mean. By default that of the fit; ``False`` for none.
     mask_obs
         The cells to use, such as those of high ``cycle_strength``.
     progress
@@ -65,18 +75,11 @@ def periodic_genes(
     (True, False)
     """
     position = read_position(adata, basis)
-    features, rows = all_features(adata, layer), cell_mask(adata, mask_obs)
-    defining = np.zeros(adata.n_vars, bool)
-    if is_stored(adata, basis):
-        stored = load(adata, basis)
-        # A query may name its genes differently; its loadings are aligned already.
-        loadings = np.asarray(adata.varm.get(f"{basis}_loadings", defining[:, None]))
-        # Any gene may have shaped an embedding.
-        defining = features.names.isin(stored.genes) | loadings.any(axis=1) | ("use_rep" in stored.params)
-        if batch_key is None and stored.params.get("batch_key") in adata.obs.columns:
-            batch_key = stored.params["batch_key"]
-    else:
-        warn(f"uns[{basis!r}] is gone, so the genes that defined the position cannot be flagged.")
+    source = inherited_source(adata, basis, layer, use_raw)
+    features, rows = all_features(adata, source.layer, use_raw=source.use_raw), cell_mask(adata, mask_obs)
+    names = gene_names(gene_holder(adata, source.use_raw), gene_symbols)
+    defining = _defining_genes(adata, fit_key(adata, basis), source.use_raw)
+    batch_key = inherited_batch_key(adata, basis, batch_key)
     groups = None if batch_key is None else batches(adata, batch_key).codes[mask_or_all(rows)]
     with log.task("finding periodic genes", progress):
         fit = fit_harmonics(features.matrix.take_rows(rows), position[mask_or_all(rows)], n_harmonics, groups)
@@ -92,6 +95,23 @@ def periodic_genes(
             "fdr": false_discovery_control(fit.p_values),
             "defines_position": defining,
         },
-        index=list(features.names),
+        index=list(names),
     )
     return table.sort_values("r2", ascending=False, kind="stable")
+
+
+def _defining_genes(adata: AnnData, key: str, use_raw: bool) -> Array:
+    """Mask the genes that helped to place the cells."""
+    genes = genes_of(gene_holder(adata, use_raw))
+    if not is_stored(adata, key):
+        warn(f"uns[{key!r}] is gone, so the genes that defined the position cannot be flagged.")
+        return np.zeros(len(genes.names), bool)
+    stored = load(adata, key)
+    if "use_rep" in stored.params:  # Any gene may have shaped an embedding.
+        return np.ones(len(genes.names), bool)
+    defining = genes.names.isin(stored.genes)
+    if f"{key}_loadings" in adata.varm:
+        # A query may name its genes differently; its loadings are aligned already.
+        is_loaded = np.asarray(adata.varm[f"{key}_loadings"]).any(axis=1)
+        defining |= genes.names.isin(gene_names(adata)[is_loaded])
+    return defining

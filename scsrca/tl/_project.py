@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 from anndata import AnnData
 
 from scsrca._adata import log
+from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.features import DEFAULT, Default
+from scsrca._adata.keys import check_key_is_free, fit_key
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import load
@@ -12,9 +16,9 @@ def project(
     query: AnnData,
     reference: AnnData,
     *,
-    basis: str = "srca",
-    layer: str | Default | None = DEFAULT,
-    gene_symbols: str | None = None,
+    basis: Key = "srca",
+    layer: Key | Default | None = DEFAULT,
+    gene_symbols: Key | None = None,
     key_added: str | None = None,
     progress: bool = True,
     copy: bool = False,
@@ -24,9 +28,10 @@ def project(
     Only the stored model is used, never the query's own mean or scale, so a cell gets the same place
     alone as among others. Normalise the query as the reference was.
 
-    Genes are aligned by name. Missing ones count as the reference's mean, with a warning; if they carry
-    more than half of the squared loadings, that is an error. If the reference had a ``batch_key``, cells
-    of a known batch get its offset, and cells of a new batch get none, with a warning.
+    Genes are aligned by name, as :doc:`/inputs` describes. Missing ones count as the
+    reference's mean, with a warning; if they carry more than half of the squared loadings, that is an error.
+    If the reference had a ``batch_key``, cells of a known batch get its offset, and cells of a new batch
+    get none, with a warning.
 
     Parameters
     ----------
@@ -39,7 +44,7 @@ def project(
     layer
         The query's layer, or ``None`` for ``X``. By default the same as in the fit.
     gene_symbols
-        A column of ``query.var`` that holds the reference's ``var_names``.
+        A column of ``query.var`` with the names to match, if they are not found by themselves.
     key_added
         The name to write under; by default ``basis``.
     progress
@@ -62,12 +67,18 @@ def project(
     >>> np.allclose(one_cell.obsm["X_srca"], reference.obsm["X_srca"][:1])
     True
     """
+    check_anndata(reference, "reference")
+    basis = fit_key(reference, basis)
     key = basis if key_added is None else key_added
     check_writable(query, key, copy)
-    check_anndata(reference, "reference")
     stored = load(reference, basis)
+    inputs = {name: stored.params.get(name) for name in ("use_rep", "batch_key")}
+    check_key_is_free(query, key, is_cycle=stored.cycle is not None, **inputs)
+    if not isinstance(layer, Default):
+        # Tools that build on the query's result read the layer that it names.
+        stored = replace(stored, params=stored.params | {"layer": layer_name(layer)})
     with log.task(f"projecting onto {basis!r}", progress) as added:
-        aligned = align(query, stored, layer, gene_symbols)
+        aligned = align(query, stored, layer, gene_symbols, reference)
         projection, certainty = project_cells(query, stored, aligned)
         placement = stored.sphere.place(projection)
         slots = result_slots(

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._adata import log
+from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, check_anndata
 from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
 from scsrca._adata.weights import align_options
@@ -26,8 +27,8 @@ def select_n_dims(
     n_dims: Iterable[int] | None = None,
     *,
     n_folds: int = 5,
-    layer: str | None = None,
-    use_rep: str | None = None,
+    layer: Key | None = None,
+    use_rep: Key | None = None,
     mask_var: Mask | Default = DEFAULT,
     n_top_genes: int = 2000,
     random_state: int | None = 0,
@@ -71,6 +72,7 @@ def select_n_dims(
     """
     check_anndata(adata)
     check_count("n_folds", n_folds, 2)
+    layer, use_rep = matrix_names(layer, use_rep)
     base = Options(1, random_state=random_state, **options)
     if n_dims is not None and not (isinstance(n_dims, Iterable) and (n_dims := list(n_dims))):
         raise ValueError(f"n_dims must list the dimensions to try, such as range(1, 6), not {n_dims!r}.")

@@ -2,8 +2,10 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from scsrca._adata import log
+from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, cell_mask
 from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
+from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import Stored, named_masks, options_as_params
 from scsrca._adata.weights import align_options
@@ -17,8 +19,8 @@ def srca(
     adata: AnnData,
     n_dims: int = 2,
     *,
-    layer: str | None = None,
-    use_rep: str | None = None,
+    layer: Key | None = None,
+    use_rep: Key | None = None,
     mask_var: Mask | Default = DEFAULT,
     n_top_genes: int = 2000,
     mask_obs: Mask = None,
@@ -27,7 +29,7 @@ def srca(
     search: str = "auto",
     n_axes: int | None = None,
     scale: bool = False,
-    weights: str | ArrayLike | None = None,
+    weights: Key | ArrayLike | None = None,
     penalty: float = 0.0,
     random_state: int | None = 0,
     key_added: str = "srca",
@@ -60,7 +62,7 @@ def srca(
         As in :class:`scsrca.SRCA`. A rotation matrix has a row for each chosen gene.
     weights
         As in :class:`scsrca.SRCA`, over the chosen genes or over all; or a column of ``var``; or a
-        Series indexed by gene.
+        Series or DataFrame labelled by gene.
     key_added
         Replaces ``srca`` in the name of every slot.
     progress
@@ -96,7 +98,8 @@ def srca(
     check_writable(adata, key_added, copy)
     options = Options(n_dims, rotation, gamma, search, n_axes, scale, weights, penalty, random_state)
     fit_rows = cell_mask(adata, mask_obs)
-    use_rep = None if use_rep == "X" else use_rep
+    layer, use_rep = matrix_names(layer, use_rep)
+    check_key_is_free(adata, key_added, is_cycle=False, use_rep=use_rep)
     with log.task("computing SRCA", progress) as added:
         features = choose_features(
             adata, layer=layer, use_rep=use_rep, mask_var=mask_var, n_top_genes=n_top_genes, fit_rows=fit_rows

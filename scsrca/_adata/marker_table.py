@@ -1,0 +1,42 @@
+"""The packaged table of markers, which is also what we know of genes' former names and ids."""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import pandas as pd
+
+_CURRENT_NAMES = ("human_symbol", "mouse_symbol", "human_id", "mouse_id")
+
+
+class Known(NamedTuple):
+    """A name's row in the table, and whether the gene has since been renamed."""
+
+    row: int
+    is_former: bool
+
+
+def packaged_table() -> pd.DataFrame:
+    with files("scsrca").joinpath("_data", "cell_cycle_markers.tsv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, sep="\t", comment="#", keep_default_na=False)
+
+
+@cache
+def _known_names() -> tuple[dict[str, Known], dict[str, Known]]:
+    """Index the names as spelled and in capitals. One gene's current name beats another's former name."""
+    table = packaged_table()
+    as_spelled: dict[str, Known] = {}
+    in_capitals: dict[str, Known] = {}
+    for heading in (*_CURRENT_NAMES, "other_symbols"):
+        for row, names in enumerate(table[heading]):
+            known = Known(row, heading not in _CURRENT_NAMES)
+            for name in names.split():
+                as_spelled.setdefault(name, known)
+                in_capitals.setdefault(name.upper(), known)
+    return as_spelled, in_capitals
+
+
+def look_up(name: str) -> Known | None:
+    """Find a symbol or an Ensembl id, in any case."""
+    as_spelled, in_capitals = _known_names()
+    return as_spelled.get(name) or in_capitals.get(name.upper())
