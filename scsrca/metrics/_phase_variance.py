@@ -28,6 +28,9 @@ def phase_variance(
     In a flat embedding it is the mean squared distance to the ordinary mean, in that embedding's
     units; compare the pattern between the two, not the numbers.
 
+    The interval is a studentised bootstrap. It reaches far upwards in a small phase, whose cells may
+    have missed a long tail, and holds its level from about 10 cells up.
+
     Parameters
     ----------
     adata
@@ -78,7 +81,9 @@ def phase_variance(
     points = to_unit_vectors(values) if spherical else values[:, :n_components]
     rng = np.random.default_rng(random_state)
     results = [
-        dispersion(points[phases.codes == code], spherical=spherical, n_boot=n_boot, level=level, rng=rng)
+        dispersion(
+            points[phases.codes == code], spherical=spherical, n_boot=n_boot, confidence=level, rng=rng
+        )
         for code in range(len(phases.names))
     ]
     table = pd.DataFrame(results, index=pd.Index(phases.names, name=phase_key)).drop(columns="mean")

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scsrca.metrics import cyclic_order, phase_variance
 
 from helpers import angle_between, labelled_angles, refused, seeds
+from interval_coverage import CASES, coverage
 
 
 def test_variance_across_the_seam_and_over_the_pole():
@@ -58,6 +59,18 @@ def test_the_interval_has_the_width_of_theory(n_cells, basis):
     assert row["variance"] == pytest.approx(values.var(axis=0).sum(), rel=1e-9 if basis == "X_pca" else 0.01)
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * 0.02 / np.sqrt(n_cells), rel=0.15)
     assert row["lower"] < row["variance"] < row["upper"]
+
+
+@pytest.mark.parametrize("case", ["circle, exponential", "sphere, normal", "flat, 2 gamma"])
+def test_the_interval_covers_with_ten_cells(case):
+    # The bounds allow for 500 draws. The benchmark has more, and other sizes.
+    assert 0.91 <= coverage(CASES[case], n_cells=10, n_draws=500, n_boot=300) <= 0.98
+
+
+@pytest.mark.parametrize("angles", [[0, 1], [0, 0, 1], [0, 2, 4, 5, 1], [0] * 9 + [1], [2] * 12])
+def test_tiny_and_tied_phases_get_a_finite_interval(angles):
+    row = phase_variance(labelled_angles(angles, ["S"] * len(angles))).iloc[0]
+    assert 0 <= row["lower"] <= row["variance"] <= row["upper"] <= np.pi**2 / 3
 
 
 def test_labels_in_any_spelling_come_in_cycle_order():
