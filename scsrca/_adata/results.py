@@ -9,7 +9,7 @@ from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
 
 from .accessors import Key, embedding_name
-from .columns import check_anndata, column, embedding
+from .columns import Mask, cell_mask, check_anndata, column, embedding
 from .keys import fit_key, has_fit
 from .stored import is_stored
 
@@ -57,12 +57,29 @@ def read_position(adata: AnnData, basis: Key) -> Array:
     return wrap_positive(_complete_column(adata, f"{basis}_position"))
 
 
+def tells_dividing(adata: AnnData, basis: Key) -> bool:
+    """Tell whether a result says which cells divide, unlike one of format 1 or of ``tl.srca``."""
+    return is_cycle(adata, basis) and f"{fit_key(adata, basis)}_dividing" in adata.obs.columns
+
+
 def read_dividing(adata: AnnData, basis: Key) -> Array:
-    """Mask the cells that divide. In a result that does not say (format 1, or ``tl.srca``), all do."""
-    key = f"{fit_key(adata, basis)}_dividing"
-    if key not in adata.obs.columns or not is_cycle(adata, basis):
+    """Mask the cells that divide. In a result that does not say, all do."""
+    if not tells_dividing(adata, basis):
         return np.ones(adata.n_obs, bool)
-    return _complete_column(adata, key) > 0.5
+    return _complete_column(adata, f"{fit_key(adata, basis)}_dividing") > 0.5
+
+
+def followed_cells(adata: AnnData, basis: Key, mask_obs: Mask, min_cells: int) -> Array:
+    """Mask the cells in which to follow genes: those of ``mask_obs``, or else those that divide."""
+    dividing, chosen = read_dividing(adata, basis), cell_mask(adata, mask_obs)
+    if chosen is not None:
+        return chosen
+    if tells_dividing(adata, basis) and dividing.sum() < min_cells:
+        raise ValueError(
+            f"Only {dividing.sum()} cells divide, and a curve along the cycle needs {min_cells}. "
+            "To follow resting cells as well, whose positions mean little, name the cells in mask_obs."
+        )
+    return dividing
 
 
 def _complete_column(adata: AnnData, key: str) -> Array:

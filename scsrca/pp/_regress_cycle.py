@@ -7,10 +7,13 @@ from scsrca._adata.columns import Mask, batches, check_anndata
 from scsrca._adata.features import all_features, gene_positions, warn_about_counts
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import embedding_key, fit_key
-from scsrca._adata.results import read_position
+from scsrca._adata.results import read_dividing, read_position, tells_dividing
 from scsrca._adata.slots import Slots, check_writable, write
 from scsrca._adata.stored import in_memory
-from scsrca._core.stats.harmonics import fit_harmonics, harmonics
+from scsrca._common import Array, check_count
+from scsrca._core.stats.harmonics import centre_by_group, fit_harmonics, harmonics
+from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.moments import group_moments
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 
 _SUFFIX = "_regressed"
@@ -21,6 +24,7 @@ _RECORD = "regress_cycle_keys"
 def regress_cycle(
     adata: AnnData,
     *,
+    keep_dividing: bool = True,
     basis: Key = "cycle",
     layer: Key | None = None,
     use_rep: Key | None = None,
@@ -33,13 +37,18 @@ def regress_cycle(
 ) -> AnnData | None:
     """Remove the part of each gene, or of an embedding, that follows the cycle.
 
-    Means are kept, and the input is never overwritten. Regressed genes have no zeros left, so for large
-    data use ``use_rep="X_pca"`` or choose genes with ``mask_var``.
+    The wave is fitted to the dividing cells and taken from them; resting cells stay as they are. The input
+    is never overwritten. Regressed genes have no zeros left in dividing cells, so for large data use
+    ``use_rep="X_pca"`` or choose genes with ``mask_var``.
 
     Parameters
     ----------
     adata
         Holds a result of :func:`scsrca.tl.cell_cycle`, and log-normalised values.
+    keep_dividing
+        Keep the mean of the dividing cells, so that they can still form clusters of their own. ``False``
+        moves them to the mean of the resting cells, which also removes a difference in cell type between
+        the two. If types differ in how many cells divide, name them in ``batch_key`` to keep them apart.
     basis
         The ``key_added`` of the fit.
     layer
@@ -85,6 +94,7 @@ def regress_cycle(
     basis = fit_key(adata, basis)
     check_writable(adata, basis if key_added is None else key_added, copy)
     position = read_position(adata, basis)
+    dividing = _dividing_cells(adata, basis, keep_dividing, n_harmonics)
     layer, use_rep = matrix_names(layer, use_rep)
     if use_rep is None:
         layer = inherited_source(adata, basis, layer, use_raw=False).layer
@@ -101,14 +111,56 @@ def regress_cycle(
     record = _claim(adata, slot, key)
     batch_key = inherited_batch_key(adata, basis, batch_key)
     check_rewrite_fits(matrix, len(columns), "Choose fewer genes with mask_var, or pass use_rep='X_pca'.")
-    groups = None if batch_key is None else batches(adata, batch_key).codes
+    groups = np.zeros(adata.n_obs, int) if batch_key is None else batches(adata, batch_key).codes.astype(int)
     with log.task("regressing out the cycle", progress) as added:
-        fit = fit_harmonics(matrix.take_columns(columns), position, n_harmonics, groups)
+        chosen = matrix.take_columns(columns)
+        of_dividing = chosen.take_rows(None if dividing.all() else dividing)
+        fit = fit_harmonics(of_dividing, position[dividing], n_harmonics, groups[dividing])
         if fit.looks_like_counts and slot == "layers":
             warn_about_counts()
         waves = harmonics(position, n_harmonics)
-        result = subtract_product(matrix, columns, waves - waves.mean(axis=0), fit.coefficients)
+        terms, effects = dividing[:, None] * (waves - waves[dividing].mean(axis=0)), fit.coefficients
+        if not keep_dividing and not dividing.all():
+            step = _step_from_rest(chosen, dividing, groups, terms, effects)
+            terms, effects = np.column_stack([terms, dividing]), np.vstack([effects, step])
+        result = subtract_product(matrix, columns, terms, effects)
         return write(adata, {(slot, key): result} | record, copy, added)
+
+
+def _dividing_cells(adata: AnnData, key: str, keep_dividing: bool, n_harmonics: int) -> Array:
+    check_count("n_harmonics", n_harmonics)
+    if not isinstance(keep_dividing, bool | np.bool_):
+        raise ValueError(f"keep_dividing must be True or False, not {keep_dividing!r}.")
+    dividing = read_dividing(adata, key)
+    if not tells_dividing(adata, key):
+        if not keep_dividing:
+            raise ValueError(
+                f"keep_dividing=False needs obs['{key}_dividing'], which this result lacks. "
+                "Run scsrca.tl.cell_cycle again."
+            )
+    elif dividing.sum() < 2 * n_harmonics + 2:
+        raise ValueError(
+            f"Only {dividing.sum()} cells divide, too few to fit a wave to. There is next to no cycle to "
+            "remove: go on with the values as they are."
+        )
+    return dividing
+
+
+def _step_from_rest(
+    matrix: Matrix, dividing: Array, groups: Array, waves: Array, coefficients: Array
+) -> Array:
+    """Return how far dividing cells lie above resting ones, within groups, once the wave is gone.
+
+    That is d'(X - waves @ coefficients) / d'd, where d is ``dividing`` centred in each group.
+    """
+    contrast = centre_by_group(dividing[:, None].astype(float), groups)
+    if not contrast.any():
+        raise ValueError(
+            "No batch has both dividing and resting cells, so their difference cannot be told from that "
+            "between batches. Pass batch_key=False or keep_dividing=True."
+        )
+    products = group_moments(matrix, groups, contrast).products
+    return (products - contrast.T @ waves @ coefficients) / np.sum(contrast**2)
 
 
 def _claim(adata: AnnData, slot: str, key: str) -> Slots:

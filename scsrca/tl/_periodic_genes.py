@@ -5,16 +5,18 @@ from scipy.stats import false_discovery_control
 
 from scsrca._adata import log
 from scsrca._adata.accessors import Key
-from scsrca._adata.columns import Mask, batches, cell_mask, gene_names
+from scsrca._adata.columns import Mask, batches, categories, gene_names
 from scsrca._adata.features import all_features, gene_holder, warn_about_counts
 from scsrca._adata.genes import genes_of
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import fit_key
-from scsrca._adata.results import read_position
+from scsrca._adata.results import followed_cells, read_dividing, read_position, tells_dividing
 from scsrca._adata.stored import is_stored, load
-from scsrca._common import Array, warn
-from scsrca._core.candidates import mask_or_all
+from scsrca._common import Array, check_count, warn
+from scsrca._core.stats.cell_types import cell_type_factors
 from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
+
+_TOLERATED_RESTING_SHARE = 0.25
 
 
 def periodic_genes(
@@ -26,10 +28,15 @@ def periodic_genes(
     gene_symbols: Key | None = None,
     n_harmonics: int = 1,
     batch_key: Key | None = None,
+    cell_type_key: Key | None = None,
+    n_factors: int | None = None,
     mask_obs: Mask = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Find the genes that rise and fall along the cycle, by harmonic regression over all genes.
+
+    Only dividing cells are used. A cell type that gathers in one phase would make its genes look periodic,
+    so the regression allows for the main other ways in which these cells differ. That needs no labels.
 
     Parameters
     ----------
@@ -47,8 +54,14 @@ def periodic_genes(
         1 fits a sine wave; more allow sharper peaks.
     batch_key
         A column of ``obs``; each batch gets its own mean. By default that of the fit; ``False`` for none.
+    cell_type_key
+        A column of ``obs``; each cell type in each batch gets its own mean, besides the factors.
+    n_factors
+        How many principal components of the variation off the cycle to allow for; at most one for ten
+        cells, and none with under 200 genes. By default those that stand out from noise, but none for a
+        result that does not say which cells divide.
     mask_obs
-        The cells to use, such as those of high ``cycle_strength``.
+        The cells to use instead of those with ``cycle_dividing`` above 0.5.
     progress
         Show a bar if this takes more than a few seconds.
 
@@ -59,11 +72,13 @@ def periodic_genes(
     ``amplitude``, ``peak``
         Half the range of the fitted curve, and the position of its maximum in [0, 2 pi).
     ``r2``
-        The share of the gene's variance (within batches) that the curve explains.
+        The share that the curve explains of the variance that batches, cell types and factors leave.
     ``p_value``, ``fdr``
         The F test, and its Benjamini-Hochberg adjustment. A constant gene has p = 1 and no peak.
     ``defines_position``
         Whether the gene helped to place the cells, which makes its p-value optimistic.
+
+    ``attrs["n_cells"]`` and ``attrs["n_factors"]`` say how many of each were used.
 
     Examples
     --------
@@ -71,18 +86,29 @@ def periodic_genes(
     >>> adata = scsrca.datasets.leng2015()
     >>> scsrca.tl.cell_cycle(adata)
     >>> genes = scsrca.tl.periodic_genes(adata)
-    >>> bool(genes.loc["CCNB1", "fdr"] < 0.01), bool(genes.loc["CCNB1", "defines_position"])
-    (True, False)
+    >>> bool(genes.loc["TOP2A", "fdr"] < 0.01), bool(genes.loc["TOP2A", "defines_position"])
+    (True, True)
     """
     position = read_position(adata, basis)
+    check_count("n_harmonics", n_harmonics)
+    if n_factors is not None:
+        check_count("n_factors", n_factors, 0)
+    elif not tells_dividing(adata, basis):
+        n_factors = 0
+    rows = followed_cells(adata, basis, mask_obs, min_cells=2 * n_harmonics + 2)
+    _warn_about_resting_cells(read_dividing(adata, basis)[rows])
     source = inherited_source(adata, basis, layer, use_raw)
-    features, rows = all_features(adata, source.layer, use_raw=source.use_raw), cell_mask(adata, mask_obs)
+    matrix = all_features(adata, source.layer, use_raw=source.use_raw).matrix.kept_on_workers()
+    matrix = matrix.take_rows(None if rows.all() else rows)
     names = gene_names(gene_holder(adata, source.use_raw), gene_symbols)
     defining = _defining_genes(adata, fit_key(adata, basis), source.use_raw)
-    batch_key = inherited_batch_key(adata, basis, batch_key)
-    groups = None if batch_key is None else batches(adata, batch_key).codes[mask_or_all(rows)]
+    groups = _groups(adata, inherited_batch_key(adata, basis, batch_key), cell_type_key)[rows]
     with log.task("finding periodic genes", progress):
-        fit = fit_harmonics(features.matrix.take_rows(rows), position[mask_or_all(rows)], n_harmonics, groups)
+        # After a fit to an embedding, every gene counts as defining.
+        candidates = defining if defining.all() else ~defining
+        factors = cell_type_factors(matrix, position[rows], groups, candidates, n_factors)
+        log.detail(f"using {rows.sum():,} cells, and allowing for {factors.shape[1]} factors")
+        fit = fit_harmonics(matrix, position[rows], n_harmonics, groups, factors)
     if fit.looks_like_counts:
         warn_about_counts()
     amplitudes, peaks = amplitudes_and_peaks(fit.coefficients)
@@ -97,7 +123,27 @@ def periodic_genes(
         },
         index=list(names),
     )
+    table.attrs = {"n_cells": int(rows.sum()), "n_factors": factors.shape[1]}
     return table.sort_values("r2", ascending=False, kind="stable")
+
+
+def _warn_about_resting_cells(dividing: Array) -> None:
+    if (share := np.mean(~dividing)) > _TOLERATED_RESTING_SHARE:
+        warn(
+            f"{share:.0%} of the cells in mask_obs do not divide, so genes of resting cells may pass as "
+            "periodic. Leave mask_obs out, or keep only the dividing cells in it."
+        )
+
+
+def _groups(adata: AnnData, batch_key: Key | None, cell_type_key: Key | None) -> Array:
+    """Return a code for each pair of batch and type. Cells without a type count as one more type."""
+    groups = np.zeros(adata.n_obs, int)
+    if batch_key is not None:
+        groups += batches(adata, batch_key).codes
+    if cell_type_key is not None:
+        types = categories(adata, cell_type_key)
+        groups = groups * (len(types.categories) + 1) + types.codes + 1
+    return groups
 
 
 def _defining_genes(adata: AnnData, key: str, use_raw: bool) -> Array:

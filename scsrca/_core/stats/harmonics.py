@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from scsrca._common import Array, check_count
 from scsrca._core.angles import TURN, wrap_positive
@@ -27,31 +27,55 @@ def harmonics(angles: Array, n_harmonics: int) -> Array:
     return np.hstack([np.cos(multiples), np.sin(multiples)])
 
 
+def numbered(groups: Array | None, n_rows: int) -> Array:
+    """Return codes from 0 without gaps; ``None`` is one group."""
+    return np.zeros(n_rows, int) if groups is None else np.unique(groups, return_inverse=True)[1]
+
+
 def centre_by_group(values: Array, groups: Array) -> Array:
-    sizes = np.maximum(np.bincount(groups), 1)
-    return values - np.column_stack([np.bincount(groups, column) / sizes for column in values.T])[groups]
+    sums = np.zeros((groups.max() + 1, values.shape[1]))
+    np.add.at(sums, groups, values)
+    return values - (sums / np.maximum(np.bincount(groups), 1)[:, None])[groups]
+
+
+def orthonormal_basis(columns: Array) -> Array:
+    """Return orthonormal columns with the same span."""
+    return linalg.orth(columns, rcond=1e-9) if columns.size else columns
 
 
 def fit_harmonics(
-    matrix: Matrix, angles: Array, n_harmonics: int, groups: Array | None = None
+    matrix: Matrix,
+    angles: Array,
+    n_harmonics: int,
+    groups: Array | None = None,
+    covariates: Array | None = None,
 ) -> HarmonicFit:
-    """Regress on harmonics with an intercept for each group, and test them with the F test."""
-    groups = np.zeros(len(angles), int) if groups is None else np.unique(groups, return_inverse=True)[1]
-    design = centre_by_group(harmonics(angles, n_harmonics), groups)
-    n_terms, dof = design.shape[1], len(design) - design.shape[1] - groups.max() - 1
-    if dof < 1 or np.linalg.eigvalsh(design.T @ design)[0] < 1e-12 * len(design):
+    """Fit y = a[group] + covariates @ b + harmonics(angles) @ c to each feature, and test c = 0.
+
+    ``covariates`` is rows x k. ``r2`` is the share that the harmonics explain of what the rest leaves.
+    """
+    groups = numbered(groups, len(angles))
+    covariates = np.empty((len(angles), 0)) if covariates is None else covariates
+    others = orthonormal_basis(centre_by_group(covariates, groups))
+    waves = centre_by_group(harmonics(angles, n_harmonics), groups)
+    waves -= others @ (others.T @ waves)
+    n_terms = waves.shape[1]
+    dof = len(waves) - n_terms - others.shape[1] - groups.max() - 1
+    if dof < 1 or np.linalg.eigvalsh(waves.T @ waves)[0] < 1e-12 * len(waves):
         raise ValueError(
-            f"{len(design)} cells at {len(np.unique(angles))} distinct positions are too few for "
-            f"n_harmonics={n_harmonics}. Use more cells or fewer harmonics."
+            f"{len(waves)} cells at {len(np.unique(angles))} distinct positions are too few for "
+            f"n_harmonics={n_harmonics}. Use more cells, fewer harmonics or fewer groups."
         )
-    moments = group_moments(matrix, groups, design)
-    coefficients = np.linalg.solve(design.T @ design, moments.products)
-    total = moments.within_squares
-    explained = np.sum(coefficients * moments.products, axis=0)
-    r2 = np.clip(np.divide(explained, total, out=np.zeros_like(total), where=total > 0), 0, 1)
+    moments = group_moments(matrix, groups, np.hstack([waves, others]))
+    with_waves, with_others = np.split(moments.products, [n_terms])
+    coefficients = np.linalg.solve(waves.T @ waves, with_waves)
+    total = moments.within_squares - np.sum(with_others**2, axis=0)
+    varies = (moments.within_squares > 0) & (total > 1e-10 * moments.within_squares)
+    explained = np.sum(coefficients * with_waves, axis=0)
+    r2 = np.clip(np.divide(explained, total, out=np.zeros_like(total), where=varies), 0, 1)
     # The F test, written for R^2 so that a perfect fit needs no division by zero.
     p_values = stats.beta.sf(r2, n_terms / 2, dof / 2)
-    return HarmonicFit(coefficients * (total > 0), r2, p_values, moments.overall.looks_like_counts)
+    return HarmonicFit(coefficients * varies, r2, p_values, moments.overall.looks_like_counts)
 
 
 def amplitudes_and_peaks(coefficients: Array) -> tuple[Array, Array]:

@@ -1,0 +1,122 @@
+"""Remove the cycle beside scanpy's ``regress_out``: ``python benchmarks/regression.py [quality] [cost]``.
+
+Run ``cost`` on an idle machine.
+"""
+
+import sys
+import time
+import tracemalloc
+from statistics import median
+
+import anndata as ad
+import numpy as np
+import scanpy as sc
+from sklearn.decomposition import PCA
+from sklearn.metrics import r2_score, roc_auc_score
+from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+
+import scsrca
+
+import reference_data
+from cycle_scoring import tirosh_lists
+from report import print_table
+
+TISSUES = {"intestine": "intestine_moor", "pancreas": "pancreas_e15", "marrow": "baccin_marrow"}
+COST_SHAPE, ROUNDS = (20_000, 2000), 3
+
+
+def ours(adata, **options):
+    scsrca.pp.regress_cycle(adata, progress=False, **options)
+    return adata.layers.pop("cycle_regressed")
+
+
+def scanpy(adata):
+    holder = ad.AnnData(adata.X, obs=adata.obs[["S_score", "G2M_score"]])
+    sc.pp.regress_out(holder, ["S_score", "G2M_score"])
+    return holder.X
+
+
+METHODS = {
+    "`regress_cycle`": ours,
+    "`keep_dividing=False`": lambda adata: ours(adata, keep_dividing=False),
+    "scanpy's `regress_out`": scanpy,
+}
+
+
+def prepare(adata):
+    scsrca.tl.cell_cycle(adata, progress=False)
+    sc.tl.score_genes_cell_cycle(adata, **tirosh_lists(adata))
+    return adata
+
+
+def scores(adata, values):
+    """Judge corrected values by the markers, and by neighbours in the space that clustering would use."""
+    dividing, position = adata.obs["cycle_dividing"].to_numpy() > 0.5, adata.obs["cycle_position"].to_numpy()
+    level = values[:, adata.var_names.isin(adata.uns["cycle"]["genes"])].mean(axis=1)
+    components = PCA(30, random_state=0).fit_transform(values[:, adata.var["highly_variable"]])
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    types = adata.obs["cell_type"].to_numpy(str)
+    accuracy = cross_val_score(KNeighborsClassifier(15), components, types, cv=folds).mean()
+    ring = np.column_stack([np.cos(position), np.sin(position)])[dividing]
+    predicted = cross_val_predict(
+        KNeighborsRegressor(15), components[dividing], ring, cv=KFold(5, shuffle=True, random_state=0)
+    )
+    return {
+        "Position, R²": r2_score(ring, predicted, multioutput="variance_weighted"),
+        "Dividing, AUC": roc_auc_score(dividing, level),
+        "Cell type, accuracy": accuracy,
+    }
+
+
+def quality():
+    rows = []
+    for name, file in TISSUES.items():
+        adata = prepare(
+            reference_data.log_normalize(ad.read_h5ad(reference_data.path(f"tissue/{file}.h5ad")))
+        )
+        sc.pp.highly_variable_genes(adata, n_top_genes=2000)
+        for method, work in {"none": lambda adata: adata.X.toarray(), **METHODS}.items():
+            figures = {key: f"{value:.2f}" for key, value in scores(adata, np.asarray(work(adata))).items()}
+            rows.append({"Tissue": name, "Method": method} | figures)
+    print_table("Cycle removed, cell types kept", rows)
+
+
+def seconds(work, adata):
+    start = time.perf_counter()
+    work(adata)
+    return time.perf_counter() - start
+
+
+def peak_megabytes(work, adata):
+    tracemalloc.start()
+    work(adata)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def cost():
+    adata = prepare(
+        reference_data.log_normalize(scsrca.datasets.simulate_cycle(*COST_SHAPE, non_dividing=0.5))
+    )
+    # The first round compiles.
+    rounds = [[seconds(work, adata) for work in METHODS.values()] for _ in range(ROUNDS + 1)][1:]
+    peaks = [peak_megabytes(work, adata) for work in METHODS.values()]
+    rows = [
+        {
+            "Method": method,
+            "Seconds": median(times[i] for times in rounds),
+            "Time ratio": median(times[i] / times[-1] for times in rounds),
+            "Extra MB": round(peaks[i]),
+            "Memory ratio": peaks[i] / peaks[-1],
+        }
+        for i, method in enumerate(METHODS)
+    ]
+    print_table("Time and memory", rows, digits=2)
+
+
+if __name__ == "__main__":
+    cases = {"quality": quality, "cost": cost}
+    for case in sys.argv[1:] or cases:
+        cases[case]()
