@@ -116,8 +116,8 @@ def positions(
     kind = (
         "empty" if values.empty else pd.api.types.infer_dtype(np.asarray(values, dtype=object), skipna=True)
     )
-    if kind == "string" and not is_key(mask):
-        wanted = pd.Index(values).unique()
+    if kind in ("string", "bytes") and not is_key(mask):
+        wanted = pd.Index(values.map(as_text)).unique()
         picked = pd.unique(locate_names(wanted)) if locate_names else locate(names, wanted, axis)
     elif kind == "empty":
         picked = np.array([], int)

@@ -25,6 +25,8 @@ RENAMINGS = {
 def test_fitting_placing_and_reading_agree_on_a_name(fitted, leng, rename):
     leng.var.index = pd.Index([rename(name) for name in leng.var_names], dtype=object)
     assert_same_result(scsrca.tl.project(leng, fitted, copy=True), fitted)
+    flagged = [rename(name) for name in fitted.uns["srca"]["genes"]]
+    assert_same_result(scsrca.tl.srca(fitted, mask_var=flagged, copy=True), fitted)
     scsrca.tl.cell_cycle(leng)
     assert_same_result(leng, fitted, "cycle")
     assert_same_result(scsrca.tl.project(fitted, leng, basis="cycle", copy=True), fitted, "cycle")
