@@ -45,3 +45,42 @@ def scanpy_codes(adata):
     scored = adata.copy()
     sc.tl.score_genes_cell_cycle(scored, **tirosh_lists(scored))
     return facs_codes(scored)
+
+
+def by_scsrca(adata, **options):
+    obs = scsrca.tl.cell_cycle(adata, copy=True, **options).obs
+    return pd.DataFrame(
+        {
+            "label": obs["cycle_phase"].cat.codes,
+            "position": obs["cycle_position"],
+            "dividing": obs["cycle_dividing"],
+        }
+    )
+
+
+def by_scanpy(adata, batch_key=None):
+    """scanpy knows no batches. Its larger score stands for dividing, and the angle of the two for a position."""
+    scored = adata.copy()
+    lists = tirosh_lists(scored if scored.raw is None else scored.raw)
+    sc.tl.score_genes_cell_cycle(scored, **lists)
+    s, g2m = scored.obs["S_score"], scored.obs["G2M_score"]
+    return pd.DataFrame(
+        {"label": facs_codes(scored), "position": np.arctan2(g2m, s), "dividing": np.maximum(s, g2m)}
+    )
+
+
+def by_tricycle(adata, batch_key=None):
+    """tricycle centres each batch if run on it alone. Its authors put S at pi/2, G2M at pi and G1 at 7 pi/4."""
+    if batch_key is not None:
+        parts = [
+            by_tricycle(adata[rows]) for rows in adata.obs.groupby(batch_key, observed=True).indices.values()
+        ]
+        return pd.concat(parts).loc[adata.obs_names]
+    position = tricycle_position(adata) % (2 * np.pi)
+    label = np.searchsorted(np.pi * np.array([0.5, 1, 1.75]), position) % 3
+    return pd.DataFrame(
+        {"label": label, "position": position, "dividing": -np.cos(position)}, adata.obs_names
+    )
+
+
+METHODS = {"scsrca": by_scsrca, "scanpy": by_scanpy, "tricycle": by_tricycle}

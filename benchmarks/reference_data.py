@@ -11,6 +11,19 @@ from scipy.io import loadmat
 
 TABLES = ("banknote", "power", "user", "ecoli", "concrete", "leaf", "climate")
 SORTED_SETS = ("Leng", "Buettner", "McDavid H9", "McDavid MB", "McDavid PC3")
+CELL_FILES = {
+    "Leng": "cell_cycle/leng2015_hesc_fucci",
+    "Buettner": "cell_cycle/buettner2015_mesc_counts",
+    "McDavid": "cell_cycle/mcdavid2014_nanostring",
+    "mixology": "cell_cycle/mixology_dropseq",
+    "PBMC": "cell_cycle/pbmc3k_10x",
+    "intestine": "tissue/intestine_moor",
+    "pancreas": "tissue/pancreas_e15",
+    "marrow": "tissue/baccin_marrow",
+    "glioma": "tissue/oligodendroglioma",
+    "tumour": "tissue/tnbc_copykat",
+    "worm": "tissue/worm_embryo",
+}
 
 
 class MissingDataError(FileNotFoundError):
@@ -60,22 +73,21 @@ def expected_mse():
     return pd.read_csv(path("expected_mse.csv"), index_col=["table", "n_dims"])
 
 
-def log_normalize(adata):
+def log_normalize(adata, target_sum=None, base=None):
     sc.pp.filter_genes(adata, min_cells=3)
-    sc.pp.normalize_total(adata)
-    sc.pp.log1p(adata)
+    sc.pp.normalize_total(adata, target_sum=target_sum)
+    sc.pp.log1p(adata, base=base)
     return adata
 
 
+def as_published(name):
+    """Return one of ``CELL_FILES`` or ``SORTED_SETS``, with the values that its study gave."""
+    study, _, line = name.partition(" ")
+    adata = ad.read_h5ad(path(f"{CELL_FILES[study]}.h5ad"))
+    return adata[adata.obs["cell_line"] == line].copy() if line else adata
+
+
 def cells(name):
-    """Return one of ``SORTED_SETS``, "mixology" or "PBMC", as log values."""
-    if name.startswith("McDavid"):
-        adata = ad.read_h5ad(path("cell_cycle/mcdavid2014_nanostring.h5ad"))
-        return adata[adata.obs["cell_line"] == name.split()[1]].copy()
-    files = {
-        "Leng": "leng2015_hesc_fucci",
-        "Buettner": "buettner2015_mesc_counts",
-        "mixology": "mixology_dropseq",
-        "PBMC": "pbmc3k_10x",
-    }
-    return log_normalize(ad.read_h5ad(path(f"cell_cycle/{files[name]}.h5ad")))
+    """Return the same as log values."""
+    adata = as_published(name)
+    return adata if name.startswith("McDavid") else log_normalize(adata)

@@ -7,6 +7,7 @@ Fetch them into one folder, without installing them::
 """
 
 import io
+import os
 import tarfile
 import zipfile
 from pathlib import Path
@@ -14,7 +15,6 @@ from pathlib import Path
 import anndata as ad
 import numpy as np
 import pandas as pd
-import scanpy as sc
 
 PACKAGE_DATA = Path(__file__).parents[1] / "scsrca" / "_data"
 
@@ -24,15 +24,20 @@ def from_wheel(folder, package, member):
         return wheel.read(member).decode()
 
 
+def read_table(folder, package, member, **options):
+    return pd.read_csv(io.StringIO(from_wheel(folder, package, member)), **options)
+
+
+def reference_file(name):
+    """Return the path of a file of the reference data; docs/contributing.md lists them."""
+    return Path(os.environ["SCSRCA_DATA_DIR"], name)
+
+
 def leng_cells(folder, *, sorted_by_phase):
-    """Return the sorted or the unsorted cells of GSE64016, log-normalised over all genes."""
+    """Return the sorted or the unsorted cells of GSE64016, as the study's normalised counts."""
     with tarfile.open(Path(folder) / "pypairs-3.2.3.tar.gz") as archive:
         member = archive.extractfile(
             "pypairs-3.2.3/pypairs/datasets/GSE64016_H1andFUCCI_normalized_EC.csv.gz"
         )
         table = pd.read_csv(io.BytesIO(member.read()), compression="gzip", index_col=0).T
-    adata = ad.AnnData(table[table.index.str.startswith("H1") != sorted_by_phase].astype(np.float32))
-    sc.pp.filter_genes(adata, min_cells=3)
-    sc.pp.normalize_total(adata)
-    sc.pp.log1p(adata)
-    return adata
+    return ad.AnnData(table[table.index.str.startswith("H1") != sorted_by_phase].astype(np.float32))

@@ -16,8 +16,8 @@ class Known(NamedTuple):
     is_former: bool
 
 
-def packaged_table() -> pd.DataFrame:
-    with files("scsrca").joinpath("_data", "cell_cycle_markers.tsv").open(encoding="utf-8") as file:
+def packaged_table(name: str = "cell_cycle_markers") -> pd.DataFrame:
+    with files("scsrca").joinpath("_data", f"{name}.tsv").open(encoding="utf-8") as file:
         return pd.read_csv(file, sep="\t", comment="#", keep_default_na=False)
 
 

@@ -89,6 +89,11 @@ def match_markers(
     return found
 
 
+def count_markers(genes: Genes, markers: MarkerInput) -> int:
+    candidates = _packaged(genes)[1] if markers is None else _own(genes, markers)
+    return sum(bool(each.hits) for each in candidates)
+
+
 def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
     """Return the packaged markers, and the data's naming that they were sought in."""
     table, naming = packaged_table(), genes
@@ -105,6 +110,7 @@ def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
             naming.hits_by_table_row.get(row, []),
         )
         for row, line in enumerate(table.to_dict("records"))
+        if line["weight"] > 0
     ]
 
 

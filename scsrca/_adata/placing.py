@@ -7,19 +7,25 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._common import Array, listing, warn
-from scsrca._core.cycle.model import Certainty
+from scsrca._core.cycle.cells import Cells
+from scsrca._core.cycle.reference import ReferenceModel
 from scsrca._matrix.matrix import Matrix
+from scsrca._matrix.rescaled import rescaled, unlog
 from scsrca._matrix.standardize import Projection
 
+from .absolute import find_controls, lacks_levels
 from .accessors import Key
 from .columns import batches, has_column
 from .features import DEFAULT, Default, all_features, gene_holder, numbered_names
 from .genes import Genes, genes_of
 from .keys import embedding_key
+from .raw import columns_in_var, has_clearly_more
+from .scales import conversion_to, glance, unlogged
 from .species import check_one_species
 from .stored import Stored
 
 MAX_LOADING_LOST = 0.5
+_FAR_SHARE = 0.1
 
 
 class Aligned(NamedTuple):
@@ -30,6 +36,8 @@ class Aligned(NamedTuple):
     column_of_feature: Array
     # For each column of ``matrix``, the model's feature.
     feature_of_column: Array
+    # Whether ``matrix`` is from .raw. The first map then still gives columns of ``var``.
+    use_raw: bool = False
 
 
 def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:
@@ -80,6 +88,64 @@ def _gene_columns(genes: Genes, stored: Stored, reference: AnnData | None) -> Ar
     return columns
 
 
+def _reads_raw(adata: AnnData, stored: Stored, layer: Key | Default | None) -> bool:
+    """Follow a fit on ``.raw``. A cycle also turns to it for markers that ``X`` has lost."""
+    is_named = stored.params.get("layer") if isinstance(layer, Default) else layer
+    if adata.raw is None or is_named or stored.cycle is None or stored.version == 1:
+        return False
+    if stored.params.get("use_raw") and isinstance(layer, Default):
+        return True
+    return has_clearly_more(
+        *(int(np.sum(genes_of(holder).find(stored.genes) >= 0)) for holder in (adata.raw, adata))
+    )
+
+
+def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
+    if not missing.any():
+        return
+    lost = float(np.sum(stored.sphere.components[:, missing] ** 2) / len(stored.sphere.components))
+    summary = (
+        f"{missing.sum():,} of the model's {len(missing):,} genes are missing "
+        f"({listing(stored.genes[missing], 3)}), with {lost:.1%} of the loading."
+    )
+    if lost > MAX_LOADING_LOST:
+        raise ValueError(
+            f"{summary} The limit is {MAX_LOADING_LOST:.0%}. {genes.describe()} "
+            "Check that both name genes alike "
+            "(gene_symbols= picks a var column), or refit the reference on the shared genes."
+        )
+    warn(f"{summary} They {'are left out' if stored.controls else 'count as their mean in the reference'}.")
+
+
+def _on_any_scale(adata: AnnData, stored: Stored, matrix: Matrix, genes: Genes, columns: Array) -> Aligned:
+    """Line up markers and controls, unlogged, for a model that reads absolute levels."""
+    assert isinstance(stored.cycle, ReferenceModel)
+    seen, controls = glance(adata, matrix, transcripts=True), genes.find(stored.controls)
+    if (controls < 0).any():
+        by_symbol = find_controls(genes, list(stored.controls.values()), columns[columns >= 0])
+        controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
+    if reason := lacks_levels(seen, controls, stored.cycle.reference.control_shares):
+        raise ValueError(
+            f"The model reads absolute levels, from counts or log values on any scale, but {reason}. "
+            "Pass all genes, unscaled (layer= names a layer), or run scsrca.tl.cell_cycle on these cells."
+        )
+    return aligned_at(unlogged(matrix, seen.scale), np.concatenate([columns, controls]))
+
+
+def _on_the_models_scale(adata: AnnData, stored: Stored, matrix: Matrix, columns: Array) -> Aligned:
+    if stored.values is None:
+        return aligned_at(matrix, columns)
+    present, mass = (
+        columns >= 0,
+        np.abs(unlog(stored.sphere.standardizer.mean, stored.values.scale.base)) + 1e-300,
+    )
+    seen = glance(adata, matrix)
+    conversion = conversion_to(
+        stored.values, matrix, seen, columns[present], mass[present].sum() / mass.sum()
+    )
+    return aligned_at(rescaled(matrix, conversion), columns)
+
+
 def align(
     adata: AnnData,
     stored: Stored,
@@ -87,28 +153,22 @@ def align(
     gene_symbols: Key | None = None,
     reference: AnnData | None = None,
 ) -> Aligned:
-    """Find a model's features in the data. Give ``reference`` if the model was fitted on other cells."""
+    """Find a model's features in the data, on its scale. Give ``reference`` if it was fitted on other cells."""
     if stored.params.get("use_rep") is not None:
         return _embedding_columns(adata, stored, None if isinstance(layer, Default) else layer)
-    found = all_features(adata, stored.params.get("layer") if isinstance(layer, Default) else layer)
-    genes = genes_of(adata, gene_symbols)
+    use_raw = _reads_raw(adata, stored, layer)
+    layer = stored.params.get("layer") if isinstance(layer, Default) else layer
+    matrix = all_features(adata, layer, use_raw=use_raw).matrix
+    genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
     columns = _gene_columns(genes, stored, reference)
-    if (missing := columns < 0).any():
-        lost = float(np.sum(stored.sphere.components[:, missing] ** 2) / len(stored.sphere.components))
-        summary = (
-            f"{missing.sum():,} of the model's {len(missing):,} genes are missing "
-            f"({listing(stored.genes[missing], 3)}), with {lost:.1%} of the loading."
-        )
-        if lost > MAX_LOADING_LOST:
-            raise ValueError(
-                f"{summary} The limit is {MAX_LOADING_LOST:.0%}. {genes.describe()} "
-                "Check that both name genes alike "
-                "(gene_symbols= picks a var column), or refit the reference on the shared genes."
-            )
-        warn(f"{summary} They count as their mean in the reference.")
+    _check_missing(stored, columns < 0, genes)
     if reference is not None:
-        check_one_species(genes, columns[~missing], found.matrix)
-    return aligned_at(found.matrix, columns)
+        check_one_species(genes, columns[columns >= 0], matrix)
+    if stored.controls:
+        aligned = _on_any_scale(adata, stored, matrix, genes, columns)
+    else:
+        aligned = _on_the_models_scale(adata, stored, matrix, columns)
+    return aligned._replace(column_of_feature=columns_in_var(adata, columns, use_raw), use_raw=use_raw)
 
 
 def _batch_codes(adata: AnnData, stored: Stored) -> Array:
@@ -124,18 +184,27 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
     if (codes < 0).any():
         warn(
             f"{np.sum(codes < 0):,} cells {cause}. "
-            "They are centred on the reference's overall mean, so their own batch effect remains. "
+            "They get no batch's offset, so their own batch effect remains. "
             "If they cover the cycle, run scsrca.tl.cell_cycle on them instead."
         )
     return codes
 
 
-def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Projection, Certainty | None]:
+def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Projection, Cells | None]:
     if stored.cycle is None:
         return stored.sphere.project(aligned.matrix, aligned.feature_of_column), None
-    projection, levels = stored.cycle.project(
-        stored.sphere, aligned.matrix, _batch_codes(adata, stored), aligned.feature_of_column
-    )
-    return projection, stored.cycle.certainty(
-        stored.sphere, projection, levels, len(aligned.feature_of_column)
-    )
+    batch_codes = _batch_codes(adata, stored)
+    cells = stored.cycle.read(stored.sphere, aligned.matrix, batch_codes, aligned.feature_of_column)
+    return cells.on(stored.sphere), cells
+
+
+def warn_if_far(stored: Stored, residuals: Array) -> None:
+    """Warn if many cells lie further from the sphere than the reference's do."""
+    reach = stored.reach
+    if stored.version == 1 and not stored.report.get("interpolates"):
+        reach = 2 * np.sqrt(stored.report.get("mse", np.inf)) + stored.sphere.radius
+    if reach is not None and (share := np.mean(residuals > reach)) > _FAR_SHARE:
+        warn(
+            f"{share:.0%} of the cells lie far from all cells of the reference, so their places mean little. "
+            "They may be of another type, or normalised to another scale. See the residual in obs."
+        )

@@ -8,8 +8,8 @@ from anndata import AnnData
 
 from scsrca._common import Array
 from scsrca._core.angles import to_angles, wrap_positive
-from scsrca._core.cycle.model import Certainty
-from scsrca._core.cycle.phases import PHASE_STARTS, phase_codes
+from scsrca._core.cycle.cells import Cells
+from scsrca._core.cycle.phases import PHASE_STARTS, STAGE_STARTS, phase_codes, stage_codes
 from scsrca._core.model import Placement
 from scsrca._matrix.standardize import Projection
 
@@ -39,7 +39,7 @@ def result_slots(
     stored: Stored,
     placement: Placement,
     column_of_feature: Array,
-    certainty: Certainty | None = None,
+    cells: Cells | None = None,
     *,
     projection: Projection | None = None,
 ) -> Slots:
@@ -64,16 +64,24 @@ def result_slots(
     }
     if has_cycle_fit(adata, key):
         slots |= {("obs", f"{key}_{name}"): None for name in CYCLE_COLUMNS}
-    if certainty is not None:
-        position = wrap_positive(angles[:, 0])
-        columns = {
-            "position": position,
-            "position_sd": certainty.sd,
-            "strength": certainty.strength,
-            "phase": pd.Categorical.from_codes(phase_codes(position), list(PHASE_STARTS)),
-        }
+    if cells is not None:
+        columns = _cycle_columns(stored, cells, wrap_positive(angles[:, 0]))
         slots |= {("obs", f"{key}_{name}"): values for name, values in columns.items()}
     return slots
+
+
+def _cycle_columns(stored: Stored, cells: Cells, position: Array) -> dict[str, Any]:
+    columns = {"position": position, "position_sd": cells.sd, "strength": cells.strength(stored.sphere)}
+    if stored.version == 1:
+        return columns | {"phase": pd.Categorical.from_codes(phase_codes(position), list(PHASE_STARTS))}
+    stages = np.where(cells.dividing, 1 + stage_codes(position), 0)
+    return columns | {
+        "phase": pd.Categorical.from_codes(
+            np.where(cells.dividing, phase_codes(position), 0), list(PHASE_STARTS)
+        ),
+        "dividing": cells.activity,
+        "stage": pd.Categorical.from_codes(stages, ["G0", *STAGE_STARTS], ordered=True),
+    }
 
 
 def _distances_in_plane(stored: Stored, projection: Projection | None) -> Array | None:

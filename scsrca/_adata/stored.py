@@ -9,15 +9,18 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._common import Array
-from scsrca._core.cycle.model import CycleModel
+from scsrca._core.cycle.contrasts import ContrastModel
+from scsrca._core.cycle.outcome import CycleModel
+from scsrca._core.cycle.reference import Reference, ReferenceModel
+from scsrca._core.cycle.resting import Gate
 from scsrca._core.model import SphereModel
 from scsrca._core.options import Options
 from scsrca._matrix.standardize import Standardizer
 
 from .accessors import is_accessor, is_key, restored_key, saved_key
+from .scales import ScaleRecord
 
-FORMAT_VERSION = 1
-_CYCLE_FIELDS = [item.name for item in fields(CycleModel)]
+FORMAT_VERSION = 2
 _MODEL_KEYS = {
     "format_version",
     "params",
@@ -31,12 +34,21 @@ _MODEL_KEYS = {
     "angle_frame",
     "batches",
     "cycle_model",
+    "control_genes",
+    "control_symbols",
+    "values",
+    "reach",
 }
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A model with the names of its features. ``report`` holds results that placing cells does not need."""
+    """A model with the names of its features. ``report`` holds results that placing cells does not need.
+
+    ``controls`` maps the data's names of the control genes to their human symbols. ``values`` is the scale
+    that the model reads, and ``reach`` the residual beyond which a cell is unlike those of the fit. Version 1
+    has none of these three.
+    """
 
     params: dict[str, Any]
     genes: pd.Index
@@ -45,11 +57,15 @@ class Stored:
     report: dict[str, Any]
     cycle: CycleModel | None = None
     batches: list[str] = field(default_factory=list)
+    controls: dict[str, str] = field(default_factory=dict)
+    values: ScaleRecord | None = None
+    reach: float | None = None
+    version: int = FORMAT_VERSION
 
     def to_uns(self) -> dict[str, Any]:
         sphere = self.sphere
         entry = {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.version,
             "params": _savable(self.params),
             "genes": np.array(self.genes, dtype=object),
             "mean": sphere.standardizer.mean,
@@ -62,10 +78,36 @@ class Stored:
             **self.report,
         }
         if self.cycle is not None:
-            entry["cycle_model"] = asdict(self.cycle)
+            entry["cycle_model"] = _cycle_entry(self.cycle)
+        if self.controls:
+            entry["control_genes"] = np.array(list(self.controls), dtype=object)
+            entry["control_symbols"] = np.array(list(self.controls.values()), dtype=object)
+        if self.values is not None:
+            entry["values"] = self.values.to_uns()
+        if self.reach is not None:
+            entry["reach"] = self.reach
         if self.batches:
             entry["batches"] = np.array(self.batches, dtype=object)
         return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in entry.items()}
+
+
+def _cycle_entry(model: CycleModel) -> dict[str, Any]:
+    entry = asdict(model)
+    if gate := entry.pop("gate", None):
+        entry["gate"] = gate._asdict()
+    return entry
+
+
+def _cycle_model(entry: Mapping[str, Any]) -> CycleModel:
+    def built(kind: Any, values: Mapping[str, Any], **ready: Any) -> Any:
+        return kind(
+            **{item.name: values[item.name] for item in fields(kind) if item.name not in ready}, **ready
+        )
+
+    if "reference" in entry:
+        return built(ReferenceModel, entry, reference=built(Reference, entry["reference"]))
+    gate = Gate(*(float(entry["gate"][name]) for name in Gate._fields)) if "gate" in entry else None
+    return built(ContrastModel, entry, gate=gate)
 
 
 def _savable(params: dict[str, Any]) -> dict[str, Any]:
@@ -134,8 +176,17 @@ def load(adata: AnnData, basis: str) -> Stored:
             sphere=SphereModel(Standardizer(mean, scale, root), components, center, float(entry["radius"])),
             angle_frame=frame,
             report={key: value for key, value in entry.items() if key not in _MODEL_KEYS},
-            cycle=None if cycle is None else CycleModel(**{name: cycle[name] for name in _CYCLE_FIELDS}),
+            cycle=None if cycle is None else _cycle_model(cycle),
             batches=[str(name) for name in entry.get("batches", [])],
+            controls={
+                str(name): str(symbol)
+                for name, symbol in zip(
+                    entry.get("control_genes", []), entry.get("control_symbols", []), strict=True
+                )
+            },
+            values=ScaleRecord.from_uns(entry["values"]) if "values" in entry else None,
+            reach=float(entry["reach"]) if "reach" in entry else None,
+            version=int(entry["format_version"]),
         )
     except KeyError as error:
         raise KeyError(

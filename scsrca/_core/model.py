@@ -16,6 +16,15 @@ class Placement(NamedTuple):
     points: Array
     residuals: Array
 
+    def reach(self, rows: Array | slice) -> float:
+        """Return a residual that new rows like these ``rows`` (a mask) seldom exceed.
+
+        The second term allows for a fit to few rows lying closer to those than to others.
+        """
+        residuals = self.residuals[rows]
+        spread = np.sqrt(self.points[rows].var(axis=0).sum() + np.mean(residuals**2))
+        return float(1.3 * np.quantile(residuals, 0.99) + 3 * spread / np.sqrt(len(residuals)))
+
 
 def unit_rows(vectors: Array) -> Array:
     """Scale rows to unit length. A zero row has no direction, and takes the first axis."""

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from scsrca._adata.markers import packaged_table
+from scsrca._adata.marker_table import packaged_table
 from scsrca._common import Array, check_count
 from scsrca._core.angles import TURN, wrap_positive
 from scsrca._core.cycle.phases import PHASE_STARTS, phase_codes
@@ -135,7 +135,7 @@ def _draw_cells(
 
 
 def _draw_genes(n_genes: int, amplitude: float, rng: np.random.Generator) -> pd.DataFrame:
-    table = packaged_table()
+    table = packaged_table("simulated_markers")
     markers = table.iloc[np.sort(rng.permutation(len(table))[:n_genes])]
     n_others = n_genes - len(markers)
     marker_peaks = np.radians(markers["peak_degrees"].to_numpy(float)) + rng.normal(

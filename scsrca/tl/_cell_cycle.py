@@ -1,33 +1,31 @@
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from scsrca._adata import log
+from scsrca._adata.absolute import absolute_reference
 from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import Mask, batches, cell_mask
-from scsrca._adata.features import all_features, warn_about_counts
+from scsrca._adata.cycle_fitting import Request, by_contrasts, by_reference, check_batches
+from scsrca._adata.features import all_features, gene_holder
 from scsrca._adata.genes import genes_of
 from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.markers import MarkerInput, match_markers
-from scsrca._adata.placing import aligned_at, project_cells
+from scsrca._adata.raw import columns_in_var, prefers_raw
+from scsrca._adata.scales import glance
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.species import Cells
 from scsrca._adata.stored import Stored, named_masks
-from scsrca._common import listing, warn
+from scsrca._adata.timing import timed
+from scsrca._common import check_count
 from scsrca._core.angles import wrap_positive
-from scsrca._core.candidates import mask_or_all
-from scsrca._core.cycle.evidence import cycle_p_value
-from scsrca._core.cycle.fit import MIN_CELLS, fit_cycle
-from scsrca._core.cycle.training import training_set
-
-_SIGNIFICANCE = 0.05
-_LARGEST_LOG = 100
 
 
 def cell_cycle(
     adata: AnnData,
     *,
+    n_dims: int = 1,
     layer: Key | None = None,
+    use_raw: bool | None = None,
     markers: MarkerInput = None,
     gene_symbols: Key | None = None,
     batch_key: Key | None = None,
@@ -37,31 +35,39 @@ def cell_cycle(
     progress: bool = True,
     copy: bool = False,
 ) -> AnnData | None:
-    """Find where each cell is in the cell cycle, and test whether there is a cycle at all.
+    """Find which cells divide and where each is in the cell cycle, and test whether there is a cycle at all.
 
-    This fits a circle whose axes come from marker genes, refined on the data. It reads no labels, and
+    Each cell is compared with a packaged reference for human and mouse, so this works on tissue, on one
+    phase and on a handful of cells. Where absolute levels cannot be had (scaled values, few genes,
+    proteins, markers of your own) it works from contrasts among the cells at hand. It reads no labels, and
     neither reads nor writes ``obs["phase"]``.
 
     Parameters
     ----------
     adata
-        Cells x genes, as log-normalised values. Keep all genes, not only the highly variable.
+        Cells x genes, as counts, normalised values or their logs; which, it tells by itself. Keep all
+        genes, not only the highly variable.
+    n_dims
+        1 for a circle. 2 for a sphere, whose latitude runs from dividing cells at 0 to rest at the north pole.
     layer
         Read this layer instead of ``X``.
+    use_raw
+        Read ``.raw``. By default, do so if no layer is named and ``.raw`` has clearly more markers than
+        ``X``, or if only ``X`` is scaled.
     markers
-        By default :func:`scsrca.datasets.cell_cycle_markers`, for human and mouse. Your own can be
-        ``{gene: phase or angle}``, ``{phase: [genes]}``, or a DataFrame indexed by gene with a column
-        ``peak`` or ``phase``. Angles are radians from division; phases are M/G1, G1, G1/S, S, G2, G2M, M.
+        By default :func:`scsrca.datasets.cell_cycle_markers`. Your own can be ``{phase: [genes]}``, such as
+        the usual S and G2M lists, ``{gene: phase or angle}``, or a DataFrame of genes with a column ``phase``,
+        ``peak`` or ``peak_degrees``. Angles are radians from division; phases are M/G1, G1, G1/S, S, G2, G2M, M.
     gene_symbols
         A column of ``var`` with symbols or Ensembl ids, if ``var_names`` are neither.
     batch_key
-        A column of ``obs``, such as cell line, donor or plate. Each batch is centred on its own mean,
-        so **a batch that holds one phase only loses its signal**.
+        A column of ``obs``, such as cell line, donor or plate. Each batch's baseline is removed. A difference
+        in its mix of phases or of resting cells is kept, where it is larger than its baseline could explain.
     mask_obs
-        The cells to fit and test on, such as a dividing cell type: a boolean column of ``obs``, a boolean
-        array or a list of names. All cells are placed.
+        The cells to fit and test on: a boolean column of ``obs``, a boolean array or a list of names. All
+        cells are placed.
     random_state
-        Seed for the test, and for the 10,000 cells that the circle is learned from if there are more.
+        Seed for the test, and for the 10,000 cells that contrasts are learned from if there are more.
     key_added
         Replaces ``cycle`` in the name of every slot.
     progress
@@ -73,16 +79,22 @@ def cell_cycle(
     -------
     The copy if ``copy=True``, else ``None``. Writes the slots of :func:`srca` under ``cycle``, and:
 
+    ``obs["cycle_dividing"]``
+        The probability that the cell is in the cycle. Above 0.5 it counts as dividing.
+    ``obs["cycle_phase"]``
+        G1, S or G2M, changing at 150 and 250 degrees. A cell that does not divide is G1, as in scanpy.
+    ``obs["cycle_stage"]``
+        G0, G1, G1/S, S, G2 or M. G0 means that no programme of division was seen, which a long G1 can also give.
     ``obs["cycle_position"]``
         Radians in [0, 2 pi): 0 at division, growing through G1, S and G2M. An angle, not a time.
     ``obs["cycle_position_sd"]``
         Its standard deviation, in radians, if the cell is dividing.
     ``obs["cycle_strength"]``
-        About 1 for a typical dividing cell; near 0 if its markers are off or show no phase.
-    ``obs["cycle_phase"]``
-        G1, S or G2M, changing at 150 and 250 degrees. Every cell gets one; G0 is not claimed.
+        About 1 for a typical dividing cell; near 0 if it rests or shows no phase.
     ``uns["cycle"]["p_value"]``
         Small if the markers vary as a cycle; at least 0.001. Above 0.05 there is a warning.
+    ``uns["cycle"]["method"]``
+        "reference" or "contrasts".
 
     Examples
     --------
@@ -94,69 +106,57 @@ def cell_cycle(
     """
     check_writable(adata, key_added, copy)
     check_key_is_free(adata, key_added, is_cycle=True, batch_key=batch_key)
+    check_count("n_dims", n_dims)
+    if n_dims > 2:
+        raise ValueError(f"n_dims must be 1, for the cycle's circle, or 2, for its sphere, not {n_dims}.")
+    if use_raw is None:
+        use_raw = layer is None and prefers_raw(adata, markers, gene_symbols)
     layer = layer_name(layer)
-    features, fit_rows = all_features(adata, layer), cell_mask(adata, mask_obs)
-    fitted = mask_or_all(fit_rows)
-    labels = None if batch_key is None else batches(adata, batch_key)
-    _check_enough_cells(adata.obs_names[fitted], None if labels is None else labels[fitted])
-    cells = Cells(features.matrix, fit_rows, None if labels is None else labels.codes)
-    found = match_markers(genes_of(adata, gene_symbols), markers, cells)
-    rng = np.random.default_rng(random_state)
+    features, fit_rows = all_features(adata, layer, use_raw=use_raw), cell_mask(adata, mask_obs)
+    request = Request(
+        fitted=np.ones(adata.n_obs, bool) if fit_rows is None else fit_rows,
+        labels=None if batch_key is None else batches(adata, batch_key),
+        n_dims=n_dims,
+        rng=np.random.default_rng(random_state),
+    )
+    check_batches(request)
+    genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
+    found = timed(match_markers(genes, markers, Cells(features.matrix, fit_rows, request.batches)))
+
     with log.task("computing the cell cycle", progress) as added:
-        aligned = aligned_at(features.matrix, found.columns)
-        matrix = aligned.matrix.kept_in_memory().kept_on_workers()
-        codes = None if labels is None else labels.codes[fitted].astype(int)
-        training = training_set(matrix.take_rows(fit_rows), aligned.feature_of_column, codes, rng)
-        usable = found.keep(training.usable)
-        usable.check_enough(
-            "vary and are detected in over 2% of the cells",
-            "If few cells divide, pick the dividing cell type with mask_obs.",
-        )
-        log.detail(f"using {len(usable.peaks)} markers")
-        # The packaged markers are transcripts, whose log values are never this large.
-        if training.looks_like_counts or (markers is None and training.values.max() > _LARGEST_LOG):
-            warn_about_counts()
-        p_value = cycle_p_value(training.values, usable.peaks, rng)
-        fit = fit_cycle(training.values, usable.peaks, training.batch_offsets)
-        if p_value > _SIGNIFICANCE:
-            warn(
-                f"There is no evidence of a cell cycle (p = {p_value:.2g}), so the positions and phases may "
-                "be noise. If only some cell types divide, fit on those with mask_obs. With under about "
-                "eight markers this test has little power."
+        seen = glance(adata, features.matrix, transcripts=markers is None)
+        log.detail(f"reading {seen.scale}")
+        absolute = absolute_reference(genes, found, seen)
+        if isinstance(absolute, str):
+            fit, used, values = by_contrasts(features.matrix, seen, found, absolute, request)
+            controls = {}
+        else:
+            fit, used, values = by_reference(features.matrix, seen, absolute, request)
+            controls = dict(
+                zip(features.all_names[absolute.control_columns], absolute.control_symbols, strict=True)
             )
-        params = {"n_dims": 1, "layer": layer, "batch_key": batch_key, "random_state": random_state}
+        placement = fit.sphere.place(fit.cells.on(fit.sphere))
+        source = {"layer": layer, "use_raw": bool(use_raw), "batch_key": batch_key}
         stored = Stored(
-            params=params | named_masks(mask_obs=mask_obs),
-            genes=features.all_names[usable.columns],
-            sphere=fit.circle,
-            angle_frame=np.eye(2),
+            params={"n_dims": n_dims, "random_state": random_state} | source | named_masks(mask_obs=mask_obs),
+            genes=features.all_names[used.columns],
+            sphere=fit.sphere,
+            angle_frame=np.eye(n_dims + 1),
             report={
-                "axes": np.arange(2),
+                "axes": np.arange(n_dims + 1),
                 "search_gap": 0.0,
-                "p_value": p_value,
-                "dividing_share": fit.dividing_share,
+                "mse": float(np.mean(placement.residuals[request.fitted] ** 2)),
+                "p_value": fit.p_value,
+                "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
                 "marker_peaks": wrap_positive(np.angle(fit.peaks)),
+                "method": "reference" if controls else "contrasts",
+                "input": str(seen.scale),
             },
-            cycle=fit.cycle,
-            batches=[] if labels is None else list(labels.categories),
+            cycle=fit.model,
+            batches=[] if request.labels is None else list(request.labels.categories),
+            controls=controls,
+            values=values,
+            reach=None if controls else placement.reach(request.fitted),
         )
-        in_matrix = np.searchsorted(aligned.matrix.columns, usable.columns)
-        projection, certainty = project_cells(adata, stored, aligned_at(matrix, in_matrix))
-        placement = fit.circle.place(projection)
-        stored.report["mse"] = float(np.mean(placement.residuals[fitted] ** 2))
-        return write(
-            adata, result_slots(adata, key_added, stored, placement, usable.columns, certainty), copy, added
-        )
-
-
-def _check_enough_cells(cells: pd.Index, labels: pd.Categorical | None) -> None:
-    if len(cells) < MIN_CELLS:
-        raise ValueError(
-            f"Learning the cycle needs at least {MIN_CELLS} cells, and there are {len(cells)}. "
-            "Place so few on a reference with scsrca.tl.project."
-        )
-    if labels is not None and len(small := (sizes := labels.value_counts()).index[sizes < 2]):
-        raise ValueError(
-            f"The batches {listing(small)} have fewer than 2 cells to fit on, so they cannot be centred. "
-            "Merge or remove them, or widen mask_obs."
-        )
+        in_var = columns_in_var(adata, used.columns, use_raw)
+        return write(adata, result_slots(adata, key_added, stored, placement, in_var, fit.cells), copy, added)

@@ -7,7 +7,7 @@ from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.features import DEFAULT, Default
 from scsrca._adata.keys import check_key_is_free, fit_key
-from scsrca._adata.placing import align, project_cells
+from scsrca._adata.placing import align, project_cells, warn_if_far
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import load
 
@@ -79,9 +79,12 @@ def project(
         stored = replace(stored, params=stored.params | {"layer": layer_name(layer)})
     with log.task(f"projecting onto {basis!r}", progress) as added:
         aligned = align(query, stored, layer, gene_symbols, reference)
-        projection, certainty = project_cells(query, stored, aligned)
+        projection, cells = project_cells(query, stored, aligned)
         placement = stored.sphere.place(projection)
+        warn_if_far(stored, placement.residuals)
+        if "use_raw" in stored.params:
+            stored = replace(stored, params=stored.params | {"use_raw": aligned.use_raw})
         slots = result_slots(
-            query, key, stored, placement, aligned.column_of_feature, certainty, projection=projection
+            query, key, stored, placement, aligned.column_of_feature, cells, projection=projection
         )
         return write(query, slots, copy, added)

@@ -6,6 +6,7 @@ from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, cell_mask
 from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
 from scsrca._adata.keys import check_key_is_free
+from scsrca._adata.scales import ScaleRecord, glance
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import Stored, named_masks, options_as_params
 from scsrca._adata.weights import align_options
@@ -121,6 +122,10 @@ def srca(
                 "is_flat": fit.is_flat,
                 "interpolates": fit.interpolates,
             },
+            values=None
+            if use_rep
+            else ScaleRecord.of(glance(adata, features.matrix), features.matrix.columns),
+            reach=fit.placement.reach(mask_or_all(fit_rows)),
         )
         projection = fit.model.project(features.matrix) if n_dims == 1 else None
         slots = result_slots(

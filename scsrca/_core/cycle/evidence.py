@@ -4,22 +4,34 @@ import numpy as np
 
 from scsrca._common import Array
 
-from .phases import as_plane
+from .phases import contrast_axes
 
+SIGNIFICANCE = 0.05
 _N_SHUFFLES = 1999
 _SHUFFLES_AT_ONCE = 100
+_MIN_CELLS = _MIN_MARKERS = 3
+_STRAY_SHARE, _MOST_STRAYS = 0.01, 50
+
+
+def are_strays(n_dividing: int, n_cells: int) -> bool:
+    """Tell whether so few cells divide that doublets or contamination could explain them."""
+    return n_dividing < min(_STRAY_SHARE * n_cells, _MOST_STRAYS)
 
 
 def cycle_p_value(values: Array, peaks: Array, rng: np.random.Generator) -> float:
     """Compare the variance of the marker projection with the same after shuffling peaks among markers.
 
+    For the correlations R (d x d) of the values (n x d), and an orthonormal basis U (d x 2) of the centred
+    peaks, that variance is ``trace(U' R U)``.
+
     Shuffling keeps every correlation between genes, so modules that ignore phase do not count as a
     cycle. Markers of one phase still share more than their timing, such as their level of expression,
     so the permutation p-value is doubled to stay on the safe side.
     """
-    correlation = np.corrcoef(values.T)
-    directions, strengths, _ = np.linalg.svd(as_plane(peaks - peaks.mean()), full_matrices=False)
-    directions = directions[:, strengths > 1e-8 * strengths[0]]
+    if len(values) < _MIN_CELLS or np.sum(varies := np.ptp(values, axis=0) > 0) < _MIN_MARKERS:
+        return 1.0
+    correlation, peaks = np.corrcoef(values[:, varies].T), peaks[varies]
+    directions = contrast_axes(peaks)
 
     def variances(orders: Array) -> Array:
         shuffled = directions[orders.T].reshape(len(peaks), -1)

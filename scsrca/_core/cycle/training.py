@@ -8,51 +8,50 @@ import numpy as np
 from scsrca._common import Array
 from scsrca._matrix.blocks import Block, to_dense
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.moments import Moments, group_moments
 
 TRAINING_CELLS = 10_000
-MIN_DETECTION = 0.02
+# A marker must be detected in this share of the cells, or else in this many: few of them may divide.
+_MIN_DETECTION, _ENOUGH_CELLS = 0.02, 15
 
 
 class TrainingSet(NamedTuple):
-    """``values``, with batch offsets removed, and ``batch_offsets`` cover the ``usable`` markers only."""
+    """``values`` (n x d) has the ``usable`` markers of the cells in ``rows``; both are masks."""
 
     values: Array
-    batch_offsets: Array
+    rows: Array
     usable: Array
-    looks_like_counts: bool
+
+
+def even_sample(keys: Array, among: Array) -> Array:
+    """Mask cells that are evenly spread over the ranks of ``keys``, so that their order does not matter."""
+    candidates = np.flatnonzero(among)
+    if len(candidates) <= TRAINING_CELLS:
+        return among
+    ranking = candidates[np.argsort(keys[candidates])]
+    mask = np.zeros(len(among), bool)
+    mask[ranking[np.linspace(0, len(ranking) - 1, TRAINING_CELLS).astype(int)]] = True
+    return mask
+
+
+def one_count(values: Array) -> float:
+    """Return the value of about one count in a typical cell, among unlogged ``values`` (n x d)."""
+    detected = np.sort(np.where(values > 0, values, np.inf)[(values > 0).any(axis=1)], axis=1)
+    low = np.isfinite(detected).sum(axis=1) // 20
+    return float(np.median(detected[np.arange(len(low)), low]))
 
 
 def _fingerprints(weights: Array, block: Block) -> Array:
     return block @ weights
 
 
-def _sample(matrix: Matrix, markers: Array, rng: np.random.Generator) -> Array:
-    """Mask a seeded sample that depends on the cells' values and not on their order."""
-    if matrix.shape[0] <= TRAINING_CELLS:
-        return np.ones(matrix.shape[0], bool)
-    weights = rng.standard_normal(len(markers))[markers]
-    ranking = np.argsort(matrix.map(partial(_fingerprints, weights), label="Sampling cells"))
-    mask = np.zeros(len(ranking), bool)
-    mask[ranking[np.linspace(0, len(ranking) - 1, TRAINING_CELLS).astype(int)]] = True
-    return mask
-
-
-def training_set(
-    matrix: Matrix, markers: Array, batches: Array | None, rng: np.random.Generator
-) -> TrainingSet:
-    """Read a sample of cells. ``markers`` tells which marker each column is; results are in their order."""
-    in_order = np.argsort(markers)
-    sample = _sample(matrix, markers, rng)
-    values = to_dense(matrix.take_rows(sample).gather())[:, in_order]
-    moments = Moments(len(markers))
-    moments.add(values)
+def training_set(matrix: Matrix, markers: Array, fitted: Array, rng: np.random.Generator) -> TrainingSet:
+    """Read a seeded sample of the ``fitted`` rows, in the order of the ``markers`` that the columns are."""
+    rows = fitted
+    if fitted.sum() > TRAINING_CELLS:
+        weights = rng.standard_normal(len(markers))[markers]
+        rows = even_sample(matrix.map(partial(_fingerprints, weights), label="Sampling cells"), fitted)
+    values = to_dense(matrix.take_rows(rows).gather())[:, np.argsort(markers)]
     # Not at the minimum rather than not zero, so that scaled data keep the same markers.
-    detected = np.mean(values > values.min(axis=0), axis=0) > MIN_DETECTION
-    offsets = np.empty((0, len(markers)))
-    if batches is not None:
-        sums = group_moments(matrix, batches)
-        offsets = (sums.means - sums.overall.mean)[:, in_order]
-        values -= offsets[batches[sample]]
-    usable = detected & (values.var(axis=0) > 1e-12 * moments.variance)
-    return TrainingSet(values[:, usable], offsets[:, usable], usable, moments.looks_like_counts)
+    n_detected = np.sum(values > values.min(axis=0), axis=0)
+    usable = n_detected > min(_MIN_DETECTION * len(values), _ENOUGH_CELLS)
+    return TrainingSet(values[:, usable], rows, usable)

@@ -1,0 +1,68 @@
+"""Tell a batch's baseline from its mix of phases.
+
+Both move the batch's mean within the cycle's plane, but only a baseline moves it off the plane too. So the
+shift off the plane tells how far the baseline can have moved the mean within it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from scsrca._common import Array
+
+# Batch effects move related genes together, so more reaches the plane than if genes were independent.
+_LEAK_FACTOR = 4.0
+# If a batch's mix does differ, its mean varies by this share of the variance among cells.
+_MIX_SHARE = 0.5
+
+
+class BatchShifts(NamedTuple):
+    """Each batch's mean less that of all cells (b x d), and the part (b x k) put down to its mix."""
+
+    differences: Array
+    mix: Array
+
+
+def batch_means(values: Array, batches: Array, n_batches: int) -> Array:
+    """Return each batch's mean less the overall mean (b x d); zero for a batch without cells."""
+    sizes = np.bincount(batches, minlength=n_batches)
+    sums = np.zeros((n_batches, values.shape[1]))
+    np.add.at(sums, batches, values - values.mean(axis=0))
+    return sums / np.maximum(sizes, 1)[:, None]
+
+
+def split_shifts(
+    values: Array, batches: Array, n_batches: int, loadings: Array, weights: Array
+) -> BatchShifts:
+    """Split each batch's shift s = m + l in the k coordinates ``values @ weights`` into mix m and leak l.
+
+    ``values`` is n x d, and ``loadings`` and ``weights`` are d x k with ``weights' loadings = I``. The leak
+    has covariance ``L = weights' diag(e**2) weights``, where e is the batch's shift off the plane. The mix
+    is, with even odds, that of a random draw of the cells or a different one, so that its covariance M is
+    that of the cells over the batch's size, or about that of the cells. The result is the posterior mean of
+    m, which under either is ``M (M + L)^-1 s``.
+    """
+    differences = batch_means(values, batches, n_batches)
+    shifts = differences @ weights
+    off_plane = differences - shifts @ loadings.T
+    among_cells = np.atleast_2d(np.cov((values @ weights).T)) + 1e-12 * np.eye(weights.shape[1])
+    mix = np.zeros_like(shifts)
+    for batch, size in zip(*np.unique(batches, return_counts=True), strict=True):
+        leak = _LEAK_FACTOR * (weights.T * off_plane[batch] ** 2) @ weights
+        same = _posterior(shifts[batch], among_cells / size, leak)
+        other = _posterior(shifts[batch], among_cells * (_MIX_SHARE + 1 / size), leak)
+        differs = expit(other.log_likelihood - same.log_likelihood)
+        mix[batch] = differs * other.mean + (1 - differs) * same.mean
+    return BatchShifts(differences, mix)
+
+
+class _Posterior(NamedTuple):
+    mean: Array
+    log_likelihood: float
+
+
+def _posterior(shift: Array, mix_covariance: Array, leak_covariance: Array) -> _Posterior:
+    total = mix_covariance + leak_covariance
+    scaled = np.linalg.solve(total, shift)
+    return _Posterior(mix_covariance @ scaled, -float(shift @ scaled + np.linalg.slogdet(total)[1]) / 2)
