@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scsrca._common import Array, warn
+from scsrca._matrix.blocks import row_slices
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.resources import serial_blas
 from scsrca._matrix.standardize import Projection
@@ -102,21 +103,31 @@ def _narrow(projection: Projection, frame: Array) -> Projection:
     return Projection(projection.scores @ frame, projection.outside + np.einsum("ij,ij->i", dropped, dropped))
 
 
+def _place(model: SphereModel, projection: Projection, frame: Array) -> Placement:
+    """Place rows from their projection on the candidates, in parts, so that none of it is held twice."""
+    n_rows = len(projection.scores)
+    placed = Placement(np.empty((n_rows, frame.shape[1])), np.empty(n_rows))
+    for part in row_slices(n_rows):
+        narrow = _narrow(Projection(projection.scores[part], projection.outside[part]), frame)
+        placed.points[part], placed.residuals[part] = model.place(narrow)
+    return placed
+
+
 def _assemble(candidates: Candidates, frame: Array, sphere: SphereFit, axes: Array, gap: float) -> Fit:
     components = np.ascontiguousarray((candidates.axes @ frame).T)
     model = SphereModel.from_frame(candidates.standardizer, components, sphere.center, sphere.radius)
-    projection = _narrow(candidates.projection, frame)
-    placement = model.place(projection)
-    scores = projection.scores[candidates.fit_rows]
-    mse = float(np.mean(placement.residuals[candidates.fit_rows] ** 2))
-    is_exact = mse <= 1e-10 * scores.var(axis=0).sum()
+    placement = _place(model, candidates.projection, frame)
+    residuals = placement.residuals[candidates.fit_rows]
+    mse = float(np.mean(residuals**2))
+    variance = sum((candidates.projection.scores @ axis)[candidates.fit_rows].var() for axis in frame.T)
+    is_exact = mse <= 1e-10 * variance
     return Fit(
         model,
         placement,
         axes,
         mse,
         search_gap=float(gap),
-        is_flat=is_flat(scores, sphere.radius),
-        interpolates=bool(is_exact and len(scores) <= len(axes) + 1),
+        is_flat=is_flat(variance, sphere.radius),
+        interpolates=bool(is_exact and len(residuals) <= len(axes) + 1),
         looks_like_counts=candidates.moments.looks_like_counts,
     )

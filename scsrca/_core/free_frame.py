@@ -39,7 +39,7 @@ class _FrameLoss:
     def __call__(self, flattened: Array) -> tuple[float, Array]:
         frame, factor = _polar(flattened.reshape(self.frame.shape))
         lifted = lift(self.scores @ frame)
-        theta, radial_loss = descend(lifted, self.theta, 1e-9)
+        (theta,), (radial_loss,) = descend(lifted, self.theta[None], 1e-9)
         spread = self.covariance @ frame
         loss = radial_loss - float(np.sum(frame * spread))
         if loss < self.lowest:

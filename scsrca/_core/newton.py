@@ -9,156 +9,126 @@ A plane is the ordinary point A = 0, where centre and radius would both be infin
 (A, B, D), and ``lifted`` has the rows (|x|^2, x, 1) with a column for each point.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scsrca._common import Array
-from scsrca._matrix.kernels import compiled
+from scsrca._matrix.compiling import is_compiling
 
-_CHUNK = 256
-_MAX_STEPS = 200
+# From this many points, a compiled loop repays its compiling.
+MANY_POINTS = 20_000
 # Q vanishes for a point at the centre, where the distance has a cusp.
 SMALLEST_Q_SQUARED = 1e-16
+MAX_STEPS = 200
+FIRST_DAMPING, LAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-8, 4.0
 
 
-@compiled
-def _dot(left: Array, right: Array, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += left[i] * right[i]
-    return total
+class Minima(NamedTuple):
+    """For each start, the ``theta`` reached (starts x p) and its mean squared distance."""
+
+    thetas: Array
+    losses: Array
 
 
-@compiled
-def _evaluate(lifted: Array, theta: Array, gradient: Array, hessian: Array) -> float:
-    """Return the mean of d^2, and fill in the gradient and Hessian of half of it."""
-    size, n_points = lifted.shape
-    slope = np.empty((size, _CHUNK))
-    distance, inverse_q, weighted = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK)
-    gradient[:] = 0.0
-    hessian[:] = 0.0
-    total, curvature = 0.0, 4 * theta[0]
-    for start in range(0, n_points, _CHUNK):
-        count = min(_CHUNK, n_points - start)
-        distance[:] = 0.0
-        for j in range(size):
-            row, coefficient = lifted[j, start : start + count], theta[j]
-            for i in range(count):
-                distance[i] += coefficient * row[i]
-        for i in range(count):
-            q = np.sqrt(max(1 + curvature * distance[i], SMALLEST_Q_SQUARED))
-            reciprocal = 1 / (q * (1 + q))
-            distance[i] *= 2 * q * reciprocal
-            inverse_q[i] = (1 + q) * reciprocal
-        total += _dot(distance, distance, count)
+class _Derivatives(NamedTuple):
+    """For each of m thetas: mean(d^2), and the gradient (m x p) and Hessian (m x p x p) of half of it."""
 
-        # Differentiating A d^2 + d = P gives g = (lifted - d^2 e) / Q with e the first unit vector,
-        # and the Hessian g g' / Q - (2 d^2 / Q) (e g' + g e').
-        for j in range(size):
-            row, target = lifted[j, start : start + count], slope[j]
-            for i in range(count):
-                target[i] = row[i] * inverse_q[i]
-        target = slope[0]
-        for i in range(count):
-            weighted[i] = distance[i] * distance[i] * inverse_q[i]
-            target[i] -= weighted[i]
-        for j in range(size):
-            gradient[j] += _dot(distance, slope[j], count)
-            hessian[j, 0] -= (4 if j == 0 else 2) * _dot(weighted, slope[j], count)
-        for j in range(size):
-            row = slope[j]
-            for i in range(count):
-                weighted[i] = row[i] * inverse_q[i]
-            for other in range(j + 1):
-                hessian[j, other] += _dot(weighted, slope[other], count)
-    for j in range(size):
-        gradient[j] /= n_points
-        for other in range(j + 1):
-            hessian[j, other] /= n_points
-            hessian[other, j] = hessian[j, other]
-    return total / n_points
+    losses: Array
+    gradients: Array
+    hessians: Array
 
 
-@compiled
-def _constraint_normal(theta: Array) -> Array:
-    normal = theta.copy()
-    normal[0], normal[-1] = -2 * theta[-1], -2 * theta[0]
-    return normal
+def _evaluate(lifted: Array, thetas: Array) -> _Derivatives:
+    """Differentiate A d^2 + d = P. With e the first unit vector, d has the gradient g = (lifted - d^2 e) / Q.
 
-
-@compiled
-def _solve_positive_definite(matrix: Array, vector: Array) -> bool:
-    """Solve in place by Cholesky; return whether the matrix was positive definite."""
-    size = len(vector)
-    for j in range(size):
-        for other in range(j):
-            matrix[j, other] = (matrix[j, other] - _dot(matrix[j], matrix[other], other)) / matrix[
-                other, other
-            ]
-        pivot = matrix[j, j] - _dot(matrix[j], matrix[j], j)
-        if not pivot > 0:
-            return False
-        matrix[j, j] = np.sqrt(pivot)
-        vector[j] = (vector[j] - _dot(matrix[j], vector, j)) / matrix[j, j]
-    for j in range(size - 1, -1, -1):
-        vector[j] /= matrix[j, j]
-        for other in range(j):
-            vector[other] -= matrix[j, other] * vector[j]
-    return True
-
-
-@compiled
-def _newton_step(theta: Array, gradient: Array, hessian: Array, damping: float, step: Array) -> bool:
-    """Find the damped Newton step along the constraint; return whether there is one."""
-    size = len(theta)
-    system, multiplier = hessian.copy(), _dot(theta, gradient, size)
-    for j in range(1, size - 1):
-        system[j, j] -= multiplier
-    system[0, -1] += 2 * multiplier
-    system[-1, 0] += 2 * multiplier
-
-    normal, image = _constraint_normal(theta), np.empty(size)
-    length = np.sqrt(_dot(normal, normal, size))
-    for j in range(size):
-        normal[j] /= length
-    for j in range(size):
-        image[j] = _dot(system[j], normal, size)
-    across, drift = _dot(normal, image, size) + 1, _dot(normal, gradient, size)
-    for j in range(size):
-        step[j] = drift * normal[j] - gradient[j]
-        for other in range(size):
-            system[j, other] += normal[j] * (across * normal[other] - image[other]) - image[j] * normal[other]
-        system[j, j] += damping
-    return _solve_positive_definite(system, step)
-
-
-@compiled
-def descend(lifted: Array, start: Array, tolerance: float) -> tuple[Array, float]:
-    """Descend to a local minimum; return it and its mean squared distance.
-
-    Stops once a step is shorter than ``tolerance``. The points should have unit spread.
+    So d^2 / 2 has the gradient d g and the Hessian g g' / Q - (2 d^2 / Q) (e g' + g e').
     """
-    size = len(start)
-    theta, trial, step = start.copy(), np.empty(size), np.empty(size)
-    gradient, hessian = np.empty(size), np.empty((size, size))
-    trial_gradient, trial_hessian = np.empty(size), np.empty((size, size))
-    loss, damping = _evaluate(lifted, theta, gradient, hessian), 0.0
-    for _ in range(_MAX_STEPS):
-        if _newton_step(theta, gradient, hessian, damping, step):
-            if _dot(step, step, size) < tolerance**2:
-                break
-            for j in range(size):
-                trial[j] = theta[j] + step[j]
-            norm = _dot(trial, _constraint_normal(trial), size)
-            if norm > 0:
-                for j in range(size):
-                    trial[j] /= np.sqrt(norm)
-                trial_loss = _evaluate(lifted, trial, trial_gradient, trial_hessian)
-                # The last steps gain less than the loss can resolve, yet they fix the centre's digits.
-                if trial_loss <= loss * (1 + 1e-14):
-                    theta, trial, loss = trial, theta, trial_loss
-                    gradient, trial_gradient = trial_gradient, gradient
-                    hessian, trial_hessian = trial_hessian, hessian
-                    damping = damping / 4 if damping > 1e-8 else 0.0
-                    continue
-        damping = max(4 * damping, 1e-3)
-    return theta, loss
+    n_points = lifted.shape[1]
+    power = thetas @ lifted
+    q = np.sqrt(np.maximum(1 + 4 * thetas[:, :1] * power, SMALLEST_Q_SQUARED))
+    distances = 2 * power / (1 + q)
+    squares, inverse_q = distances**2, 1 / q
+    bend = squares * inverse_q
+    slopes = lifted * inverse_q[:, None]
+    slopes[:, 0] -= bend
+    hessians = (slopes * inverse_q[:, None]) @ slopes.mT
+    cross = 2 * (slopes @ bend[..., None])[..., 0]
+    hessians[:, 0] -= cross
+    hessians[:, :, 0] -= cross
+    gradients = (slopes @ distances[..., None])[..., 0]
+    return _Derivatives(squares.sum(axis=1) / n_points, gradients / n_points, hessians / n_points)
+
+
+def _constraint_form(size: int) -> Array:
+    """Return the matrix C with theta' C theta = |B|^2 - 4AD."""
+    form = np.eye(size)
+    form[0, 0] = form[-1, -1] = 0
+    form[0, -1] = form[-1, 0] = -2
+    return form
+
+
+def _newton_steps(thetas: Array, at: _Derivatives, damping: Array, form: Array) -> tuple[Array, Array]:
+    """Return the damped steps along the constraint, and the damping, raised where they need more to descend.
+
+    With N the projector on the constraint's normal C theta, and T = I - N, a step solves
+
+        (T (H - (theta' g) C) T + N + damping I) step = -T g.
+    """
+    normals = thetas @ form
+    across = normals[:, :, None] * (normals / np.vecdot(normals, normals)[:, None])[:, None]
+    along = np.eye(len(form)) - across
+    lagrangian = at.hessians - np.vecdot(thetas, at.gradients)[:, None, None] * form
+    curvatures, axes = np.linalg.eigh(along @ lagrangian @ along + across)
+    while (indefinite := curvatures[:, 0] + damping <= 0).any():
+        damping = np.where(indefinite, _raised(damping), damping)
+    slopes = at.gradients[:, None] @ along @ axes
+    steps = -(slopes / (curvatures + damping[:, None])[:, None]) @ axes.mT
+    return steps[:, 0], damping
+
+
+def _raised(damping: Array) -> Array:
+    return np.maximum(DAMPING_FACTOR * damping, FIRST_DAMPING)
+
+
+def descend(lifted: Array, starts: Array, tolerance: float) -> Minima:
+    """Descend from all ``starts`` (m x p), each until its step is shorter than ``tolerance``.
+
+    The points should have unit spread.
+    """
+    if lifted.shape[1] < MANY_POINTS and not is_compiling():
+        return _descend_together(lifted, starts, tolerance)
+    from . import newton_kernel
+
+    thetas, losses = zip(*(newton_kernel.descend(lifted, start, tolerance) for start in starts), strict=True)
+    return Minima(np.array(thetas), np.array(losses))
+
+
+def _descend_together(lifted: Array, starts: Array, tolerance: float) -> Minima:
+    """Step all starts at once, as NumPy's time goes on calls and not on arithmetic."""
+    form, thetas = _constraint_form(len(lifted)), np.array(starts, dtype=np.float64)
+    current, damping = _evaluate(lifted, thetas), np.zeros(len(thetas))
+    minima, moving = Minima(thetas.copy(), current.losses.copy()), np.arange(len(thetas))
+    for _ in range(MAX_STEPS):
+        steps, damping = _newton_steps(thetas, current, damping, form)
+        goes_on = np.vecdot(steps, steps) >= tolerance**2
+        if not goes_on.any():
+            break
+        if not goes_on.all():
+            moving, thetas, steps, damping = (part[goes_on] for part in (moving, thetas, steps, damping))
+            current = _Derivatives(*(part[goes_on] for part in current))
+        trials = thetas + steps
+        norms = np.vecdot(trials, trials @ form)
+        is_sphere = norms > 0
+        trials /= np.sqrt(np.where(is_sphere, norms, 1))[:, None]
+        tried = _evaluate(lifted, trials)
+        # The last steps gain less than the loss can resolve, yet they fix the centre's digits.
+        accepted = is_sphere & (tried.losses <= current.losses * (1 + 1e-14))
+        if accepted.all():
+            thetas, current = trials, tried
+        else:
+            for kept, new in zip((thetas, *current), (trials, *tried), strict=True):
+                kept[accepted] = new[accepted]
+        minima.thetas[moving], minima.losses[moving] = thetas, current.losses
+        damping = np.where(accepted, (damping > LAST_DAMPING) * damping / DAMPING_FACTOR, _raised(damping))
+    return minima

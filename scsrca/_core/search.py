@@ -6,6 +6,7 @@ second is never negative, so the first is a lower bound that costs nothing.
 
 import heapq
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from itertools import islice
 from math import comb
 from typing import NamedTuple, TypeAlias
@@ -13,8 +14,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from scsrca._common import Array
+from scsrca._matrix.compiling import compiling, is_compiling
 from scsrca._matrix.resources import TooLargeError, progress_bar
 
+from .newton import MANY_POINTS
 from .penalty import fit_penalized, least_penalty
 from .relaxation import relaxed_subsets
 from .sphere import SAMPLE_SIZE, SphereFit, fit_sphere, representative_rows, rough_loss
@@ -29,6 +32,8 @@ EXHAUSTIVE_LIMIT = 10**7
 _SCREENING_WORK, _FITTING_WORK = 2e8, 4e7
 _PENALTY_SLOWDOWN = 30
 _SWAP_ROUNDS = 5
+# NumPy fits this many subsets in about a second. A longer search repays compiling.
+_MANY_SUBSETS = 150
 
 
 class SearchResult(NamedTuple):
@@ -135,8 +140,14 @@ class _Search:
     def relax(self) -> list[Subset]:
         return relaxed_subsets(self.sample, self.size, self.penalty)
 
+    def kernels_if_long(self) -> AbstractContextManager[None]:
+        """Allow compiled kernels if there are many rows, or the best fit so far leaves many subsets open."""
+        many_subsets = any(islice(self.promising(), _MANY_SUBSETS, None))
+        return compiling(many_subsets or len(self.scores) >= MANY_POINTS or is_compiling())
+
     def run_exhaustive(self) -> None:
-        with progress_bar("Searching axes", None, "subsets") as bar:
+        self.fit(next(self.promising()))
+        with self.kernels_if_long(), progress_bar("Searching axes", None, "subsets") as bar:
             for subset in self.promising():
                 self.fit(subset)
                 bar.update()
@@ -146,6 +157,11 @@ class _Search:
             self.fit(subset)
 
     def run_auto(self) -> None:
+        self.screen([next(self.promising())])
+        with self.kernels_if_long():
+            self.screen_and_fit()
+
+    def screen_and_fit(self) -> None:
         work = (self.size + 2) ** 2 * (_PENALTY_SLOWDOWN if self.penalty else 1)
         budget = int(np.clip(_SCREENING_WORK / (work * len(self.sample)), 10, SUBSET_BUDGET))
         queue = self.promising()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scsrca._common import Array
+from scsrca._matrix.blocks import row_slices
 
-from .newton import descend
+from .newton import Minima, descend
 
 # Radii are in units of the points' root mean square distance from their mean. The largest stands in
 # for a plane: it adds about 1e-12 of the variance to the loss and leaves ten digits in coordinates.
@@ -41,8 +42,9 @@ def sphere_about(points: Array, center: Array) -> SphereFit:
     return SphereFit(center, float(np.linalg.norm(center) + relative.mean()), float(relative.var()))
 
 
-def is_flat(points: Array, radius: float) -> bool:
-    return bool(radius > FLAT_RADIUS * np.sqrt(points.var(axis=0).sum()))
+def is_flat(variance: float, radius: float) -> bool:
+    """Judge a sphere's radius by the total variance of the points in its frame."""
+    return bool(radius > FLAT_RADIUS * np.sqrt(variance))
 
 
 def representative_rows(points: Array, size: int, seed: int | None = 0) -> Array:
@@ -82,13 +84,18 @@ class _Cloud:
     """Points centred, turned to their principal axes (weakest first) and scaled to unit spread."""
 
     def __init__(self, points: Array) -> None:
-        self.mean = points.mean(axis=0)
-        centred = points - self.mean
-        variances, basis = np.linalg.eigh(centred.T @ centred / len(points))
+        # All in the memory of ``lifted``, as there may be millions of points.
+        self.lifted = np.ones((points.shape[1] + 2, len(points)))
+        coordinates = self.lifted[1:-1]
+        coordinates[:] = points.T
+        self.mean = coordinates.mean(axis=1)
+        coordinates -= self.mean[:, None]
+        variances, self.basis = np.linalg.eigh(coordinates @ coordinates.T / len(points))
         self.spread = float(np.sqrt(variances.sum())) or 1.0
-        self.basis = basis
         self.variances = variances / self.spread**2
-        self.lifted = lift((basis.T / self.spread @ centred.T).T)
+        for part in row_slices(len(points)):
+            coordinates[:, part] = self.basis.T / self.spread @ coordinates[:, part]
+        np.einsum("ij,ij->j", coordinates, coordinates, out=self.lifted[0])
         self.real = self.variances > _NEGLIGIBLE
 
     def algebraic_center(self) -> Array:
@@ -107,8 +114,13 @@ class _Cloud:
         return [self.start_at(center) for center in (0 * axes[0], *axes, *-axes)]
 
     def restore(self, center: Array) -> SphereFit:
-        power, reach = self.lifted[0] - 2 * center @ self.lifted[1:-1], np.linalg.norm(center)
-        relative = power / np.maximum(np.sqrt(np.maximum(power + reach**2, 0)) + reach, np.finfo(float).tiny)
+        """Return the best sphere about ``center``, in the caller's coordinates."""
+        reach, relative = np.linalg.norm(center), np.empty(self.lifted.shape[1])
+        for part in row_slices(len(relative)):
+            # |x - c| - |c|, as in relative_distances.
+            power = self.lifted[0, part] - 2 * center @ self.lifted[1:-1, part]
+            distances = np.sqrt(np.maximum(power + reach**2, 0))
+            relative[part] = power / np.maximum(distances + reach, np.finfo(float).tiny)
         radius, loss = self.spread * float(reach + relative.mean()), self.spread**2 * float(relative.var())
         return SphereFit(self.mean + self.spread * self.basis @ center, radius, loss)
 
@@ -127,8 +139,8 @@ def algebraic_sphere(points: Array) -> SphereFit:
 def rough_loss(points: Array) -> float:
     """Estimate the loss from two starts, well enough to rank candidate axes."""
     cloud = _Cloud(points)
-    starts = (cloud.start_at(cloud.algebraic_center()), cloud.plane())
-    return cloud.spread**2 * min(descend(cloud.lifted, start, 30 * _ROUGH)[1] for start in starts)
+    starts = np.array([cloud.start_at(cloud.algebraic_center()), cloud.plane()])
+    return cloud.spread**2 * float(descend(cloud.lifted, starts, 30 * _ROUGH).losses.min())
 
 
 def fit_sphere(points: Array, sample: Array | None = None) -> SphereFit:
@@ -146,25 +158,24 @@ def fit_sphere(points: Array, sample: Array | None = None) -> SphereFit:
         return fit if exact else cloud.restore_theta(cloud.plane())
 
     sampled = cloud.lifted if sample is None else np.ascontiguousarray(cloud.lifted[:, sample])
-    safe_starts = [cloud.start_at(algebraic), cloud.plane()]
-    minima = [descend(sampled, start, _ROUGH) for start in (*safe_starts, *cloud.extra_starts())]
-    refined = [descend(cloud.lifted, theta, _FINE) for theta in _best_distinct(minima)]
-    fit = cloud.restore_theta(min(refined, key=lambda minimum: minimum[1])[0])
+    starts = np.array([cloud.start_at(algebraic), cloud.plane(), *cloud.extra_starts()])
+    refined = descend(cloud.lifted, _best_distinct(descend(sampled, starts, _ROUGH)), _FINE)
+    fit = cloud.restore_theta(refined.thetas[refined.losses.argmin()])
 
     # A sample can mislead, and the promise must hold on all rows.
     safe_losses = (cloud.restore(algebraic).loss, cloud.variances[0] * cloud.spread**2)
     if fit.loss > min(safe_losses):
-        rescue = cloud.restore_theta(descend(cloud.lifted, safe_starts[np.argmin(safe_losses)], _FINE)[0])
+        rescue = cloud.restore_theta(descend(cloud.lifted, starts[[np.argmin(safe_losses)]], _FINE).thetas[0])
         return min(fit, rescue, key=lambda candidate: candidate.loss)
     return fit
 
 
-def _best_distinct(minima: list[tuple[Array, float]]) -> list[Array]:
+def _best_distinct(minima: Minima) -> Array:
     """Keep up to three different minima that could still turn out best."""
-    minima = sorted(minima, key=lambda minimum: minimum[1])
+    order = np.argsort(minima.losses, kind="stable")
     kept: list[Array] = []
-    for theta, loss in minima:
+    for theta, loss in zip(minima.thetas[order], minima.losses[order], strict=True):
         is_new = all(min(abs(theta - other).max(), abs(theta + other).max()) > 20 * _ROUGH for other in kept)
-        if is_new and loss <= 1.2 * minima[0][1] and len(kept) < 3:
+        if is_new and loss <= 1.2 * minima.losses[order[0]] and len(kept) < 3:
             kept.append(theta)
-    return kept
+    return np.array(kept)

@@ -5,6 +5,7 @@ float64, with ascending columns and no duplicates.
 """
 
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import TypeAlias
 
 import numpy as np
@@ -12,16 +13,21 @@ from scipy import sparse
 
 from scsrca._common import Array
 
-from . import kernels
+from .compiling import active_kernels
 
 Block: TypeAlias = Array | sparse.csr_array
 
 DENSE_BLOCK_ENTRIES = 2**22
 _BAND_COLUMNS = 512
-# Sparse products cost the square of the density; above this BLAS is faster.
-_BLAS_DENSITY = 0.2
+# Above this share of stored entries, BLAS is faster than the kernels.
+_BLAS_DENSITY = 0.4
+# Measured costs, in products of one pair of entries: an entry times a band, and a block's cost a pair
+# of columns for using bands at all.
+_BAND_COST, _BANDING_COST = 3.0, 5.0
 # With fewer columns, BLAS is done before a dense block could be compressed.
 _COMPRESSIBLE_COLUMNS = 512
+_GLANCED_ROWS = 32
+_SLICE_ROWS = 2**14
 
 
 def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> sparse.csr_array:
@@ -34,18 +40,27 @@ def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> s
         block.indptr, block.indices, block.data = (indptr - indptr[0]).astype(indices.dtype), indices, data
         if block.has_canonical_format:
             return block
-    indptr, indices, data = kernels.select_columns(indptr - indptr[0], indices, data, new_column)
+    select = kernels.select_columns if (kernels := active_kernels()) else _select_columns
+    indptr, indices, data = select(indptr - indptr[0], indices, data, new_column)
     block = sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, new_column.max() + 1))
     block.sum_duplicates()
     return block
 
 
+def _select_columns(
+    indptr: Array, indices: Array, data: Array, new_column: Array
+) -> tuple[Array, Array, Array]:
+    renumbered = new_column[indices]
+    kept = np.flatnonzero(renumbered >= 0)
+    return np.searchsorted(kept, indptr).astype(np.int32), renumbered[kept], data[kept].astype(np.float64)
+
+
 def compressed_if_thin(block: Block) -> Block:
     """Make a dense block sparse if it is mostly zeros, as densified counts are, so that X'X costs less."""
-    if not isinstance(block, np.ndarray) or block.shape[1] < _COMPRESSIBLE_COLUMNS:
+    if not isinstance(block, np.ndarray) or block.shape[1] < _COMPRESSIBLE_COLUMNS or not active_kernels():
         return block
     is_stored = block != 0
-    if np.count_nonzero(is_stored) > 0.75 * _BLAS_DENSITY * block.size:
+    if np.count_nonzero(is_stored) > 0.5 * _BLAS_DENSITY * block.size:
         return block
     entries, (n_rows, n_columns) = np.flatnonzero(is_stored), block.shape
     indptr = np.searchsorted(entries, n_columns * np.arange(n_rows + 1))
@@ -69,11 +84,16 @@ def to_dense(block: Block) -> Array:
     return np.asarray(block if isinstance(block, np.ndarray) else block.toarray(), dtype=np.float64)
 
 
-def dense_tiles(block: Block) -> Iterator[Array]:
-    """Yield the rows as dense arrays of bounded size."""
-    step = max(1, DENSE_BLOCK_ENTRIES // block.shape[1])
+def dense_tiles(block: Block, share: float = 1.0) -> Iterator[Array]:
+    """Yield the rows as dense arrays of at most that ``share`` of a dense block's size."""
+    step = max(1, int(share * DENSE_BLOCK_ENTRIES) // block.shape[1])
     for start in range(0, block.shape[0], step):
         yield to_dense(block[start : start + step])
+
+
+def row_slices(n_rows: int) -> Iterator[slice]:
+    """Cut the rows of a tall, narrow array into parts whose temporaries stay in cache."""
+    return (slice(start, start + _SLICE_ROWS) for start in range(0, n_rows, _SLICE_ROWS))
 
 
 def first_non_finite(block: Block) -> tuple[int, int] | None:
@@ -90,23 +110,31 @@ def column_sums(block: Block) -> Array:
     """Return two rows: each column's sum, and its sum of squares."""
     if isinstance(block, np.ndarray):
         return np.array([block.sum(axis=0), np.einsum("ij,ij->j", block, block)])
-    return kernels.column_sums(block.indices, block.data, block.shape[1]).T[1:]
+    return _stored_sums(block)[1:]
+
+
+def _stored_sums(block: sparse.csr_array) -> Array:
+    """Return three rows: each column's number of stored entries, their sum, and their sum of squares."""
+    if kernels := active_kernels():
+        return kernels.column_sums(block.indices, block.data, block.shape[1]).T
+    values = block.data.astype(np.float64)
+    return np.array(
+        [np.bincount(block.indices, terms, block.shape[1]) for terms in (None, values, values**2)], float
+    )
 
 
 def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
     """Subtract ``point`` from the columns where that costs no sparsity; return what was subtracted.
 
-    Sums of squares cancel when the mean dwarfs the spread. A column with even one zero has a spread
-    near its mean, so only full columns need the shift.
+    Sums of squares cancel when the mean dwarfs the spread. A column with even one zero, or any other
+    value far from the rest, has a spread near its mean. So only full and steady columns need the shift.
     """
     if isinstance(block, np.ndarray):
         return np.subtract(block, point, dtype=np.float64), point
-    full = block.indices[: block.indptr[1]]
-    for row in range(1, min(block.shape[0], 8)):
-        full = np.intersect1d(full, block.indices[block.indptr[row] : block.indptr[row + 1]], True)
-    if not full.size:
+    head = block[:_GLANCED_ROWS].toarray()
+    if not (np.abs(head - head[0]) < np.abs(head[0]) / 4).all(axis=0).any():
         return block, np.zeros_like(point)
-    is_full = kernels.column_sums(block.indices, block.data, block.shape[1])[:, 0] == block.shape[0]
+    is_full = _stored_sums(block)[0] == block.shape[0]
     shift = np.where(is_full, point, 0.0)
     if is_full.any():
         block = sparse.csr_array(
@@ -116,30 +144,62 @@ def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
 
 
 def add_products(block: Block, products: Array) -> None:
-    """Add X'X to ``products``, of which only the upper triangle is meaningful."""
-    if isinstance(block, np.ndarray) or block.nnz > _BLAS_DENSITY * block.shape[0] * block.shape[1]:
-        for tile in dense_tiles(block):
-            # In bands, so that no second square array is needed.
-            for start in range(0, len(products), _BAND_COLUMNS):
-                band, rest = slice(start, start + _BAND_COLUMNS), slice(start + _BAND_COLUMNS, None)
-                products[band, band] += tile[:, band].T @ tile[:, band]  # NumPy halves this work.
-                products[band, rest] += tile[:, band].T @ tile[:, rest]
+    """Add X'X to ``products``: each pair of columns once, in either triangle. See :func:`fold_triangles`."""
+    is_thin = (
+        not isinstance(block, np.ndarray) and block.nnz <= _BLAS_DENSITY * block.shape[0] * block.shape[1]
+    )
+    if is_thin and (kernels := active_kernels()):
+        _add_sparse_products(kernels, block, products)
+        return
+    for tile in dense_tiles(block, share=0.25 if is_thin else 1.0):
+        # In bands, so that no second square array is needed.
+        for band, rest in _bands(len(products)):
+            products[band, band] += np.triu(tile[:, band].T @ tile[:, band])  # NumPy halves this product.
+            products[band, rest] += tile[:, band].T @ tile[:, rest]
+
+
+def _add_sparse_products(kernels: ModuleType, block: sparse.csr_array, products: Array) -> None:
+    """Multiply entry by entry if the rows are nearly empty, and else by bands."""
+    n_columns = block.shape[1]
+    counts = _stored_sums(block)[0]
+    order = np.argsort(counts, kind="stable")
+    bands_met = np.arange(n_columns, 0, -1) / kernels.BAND_COLUMNS + 0.5
+    cost_by_bands = _BAND_COST * counts[order] @ bands_met + _BANDING_COST * n_columns**2 / 2
+    cost_by_entries = np.sum(np.diff(block.indptr) ** 2.0) / 2
+    arrays = (block.indptr, block.indices.astype(np.int32, copy=False).view(np.uint32), block.data)
+    if cost_by_bands < cost_by_entries:
+        kernels.add_banded_products(*arrays, order, products)
     else:
-        indices = block.indices.astype(np.int32, copy=False).view(np.uint32)
-        kernels.add_upper_products(block.indptr, indices, block.data, products)
+        kernels.add_upper_products(*arrays, products)
+
+
+def _bands(size: int) -> Iterator[tuple[slice, slice]]:
+    """Yield each band of columns, and the columns after it."""
+    for start in range(0, size, _BAND_COLUMNS):
+        yield slice(start, start + _BAND_COLUMNS), slice(start + _BAND_COLUMNS, None)
+
+
+def fold_triangles(products: Array) -> None:
+    """Make ``products`` symmetric in place: each entry off the diagonal gains its mirror image."""
+    diagonal = products.diagonal().copy()
+    for band, rest in _bands(len(products)):
+        products[band, band] += products[band, band].T
+        products[band, rest] += products[rest, band].T
+        products[rest, band] = products[band, rest].T
+    np.fill_diagonal(products, diagonal)
 
 
 def multiply(block: Block, matrix: Array) -> Array:
-    if isinstance(block, np.ndarray):
-        return block @ matrix
-    return kernels.multiply(block.indptr, block.indices, block.data, matrix)
+    if not isinstance(block, np.ndarray) and (kernels := active_kernels()):
+        return kernels.multiply(block.indptr, block.indices, block.data, matrix)
+    return block @ matrix
 
 
 def add_transposed_product(block: Block, matrix: Array, total: Array) -> None:
-    if isinstance(block, np.ndarray):
-        total += block.T @ matrix
-    else:
+    if not isinstance(block, np.ndarray) and (kernels := active_kernels()):
         kernels.add_transposed_product(block.indptr, block.indices, block.data, matrix, total)
+    else:
+        total += block.T @ matrix
 
 
 def squared_distances(block: Block, point: Array, factor: Array) -> Array:
@@ -149,7 +209,11 @@ def squared_distances(block: Block, point: Array, factor: Array) -> Array:
     if isinstance(block, np.ndarray):
         centred = block - point if point.any() else block
         return np.einsum("ij,ij,j->i", centred, centred, factor**2)
-    return kernels.squared_distances(block.indptr, block.indices, block.data, point, factor**2)
+    weight = factor**2
+    if kernels := active_kernels():
+        return kernels.squared_distances(block.indptr, block.indices, block.data, point, weight)
+    changes = block.data * (block.data - 2 * point[block.indices])
+    return weight @ point**2 + sparse.csr_array((changes, block.indices, block.indptr), block.shape) @ weight
 
 
 def sums_by_group(block: Block, groups: Array, n_groups: int) -> Array:

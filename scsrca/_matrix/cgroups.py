@@ -46,8 +46,8 @@ def _enclosing_groups() -> Iterator[tuple[Path, _Names]]:
     groups = _own_groups()
     for line in (PROCESS / "mountinfo").read_text(errors="replace").splitlines():
         mount, _, source = line.partition(" - ")
-        file_system = source.partition(" ")[0]
-        if file_system in groups:
+        file_system, *_, options = source.split(" ")
+        if file_system in groups and (file_system == "cgroup2" or "memory" in options.split(",")):
             # A container mounts only a branch of the tree.
             branch, mount_point = mount.split()[3:5]
             group = groups[file_system]

@@ -4,12 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from scsrca._common import Array, warn
 
-from .resources import progress_bar
+from .resources import progress_bar, serial_blas
 
 _LAPACK_SIZE = 3500
+# From this side, and this many rows for each wanted vector, ARPACK takes less time than LAPACK.
+_ARPACK_SIZE, _ARPACK_ROWS_A_VECTOR, _ARPACK_RESTARTS = 1000, 40, 12
+# Eigenvalues closer than this share of the first count as equal.
+_TIE = 1e-8
 # On every residual, relative to the first eigenvalue. Well separated axes end up far more exact.
 _TOLERANCE = 1e-7
 _MAX_STEPS = 500
@@ -22,10 +27,43 @@ def top_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array]:
     size = len(symmetric)
     if size > _LAPACK_SIZE and is_worth_iterating(size, count):
         return iterate_eigenpairs(symmetric.__matmul__, size, count)
+    if size >= max(_ARPACK_SIZE, _ARPACK_ROWS_A_VECTOR * count) and (
+        found := _proven_eigenpairs(symmetric, count)
+    ):
+        return found
     values, vectors = linalg.eigh(
         symmetric.T, subset_by_index=(size - count, size - 1), overwrite_a=True, check_finite=False
     )
     return values[::-1], vectors[:, ::-1]
+
+
+def _proven_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array] | None:
+    """Return ARPACK's leading eigenpairs, to full precision, if they are distinct and it missed none.
+
+    With S the matrix and (L, V) the pairs, none was missed if min(L) I - (S - V L V') is positive definite.
+    """
+    size, by_columns = len(symmetric), np.asfortranarray(symmetric.T)
+    # In units of the trace, since ARPACK's tolerance is absolute for tiny eigenvalues.
+    unit = float(np.trace(symmetric))
+    operator = LinearOperator(
+        symmetric.shape, lambda x: linalg.blas.dsymv(1 / unit, by_columns, x), dtype=float
+    )
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        with serial_blas():
+            values, vectors = eigsh(
+                operator, count, which="LA", v0=start, ncv=2 * count + 20, maxiter=_ARPACK_RESTARTS, tol=1e-13
+            )
+    except ArpackError:
+        return None
+    descending = np.argsort(-values)
+    values, vectors = unit * values[descending], vectors[:, descending]
+    if not (-np.diff(values, append=0) > _TIE * values[0]).all():
+        return None
+    rest = linalg.blas.dsyrk(1.0, vectors * np.sqrt(values), beta=-1.0, c=by_columns)
+    rest[np.diag_indices(size)] += values[-1]
+    failed = linalg.lapack.dpotrf(rest, overwrite_a=True, clean=False)[1]
+    return None if failed else (values, vectors)
 
 
 def is_worth_iterating(size: int, count: int) -> bool:

@@ -13,6 +13,7 @@ from scsrca._common import Array
 
 from . import blocks
 from .blocks import Block
+from .compiling import is_large
 from .masked import with_its_mask
 from .passes import A, NonFiniteError, Pass, run_on_threads
 from .readers import ASSUMED_DENSITY, Reader, open_reader
@@ -36,6 +37,27 @@ class _Results:
     def merge(self, other: Self) -> Self:
         self.by_row.update(other.by_row)
         return self
+
+
+class _Filler:
+    """Writes the result of a function on each block into its rows of an array that all threads share."""
+
+    def __init__(self, function: Callable[[Block], Array], result: Array) -> None:
+        self.function, self.result = function, result
+
+    def add(self, block: Block, /, *aligned: range) -> None:
+        (places,) = aligned
+        self.result[places.start : places.stop] = self.function(block)
+
+    def merge(self, other: Self) -> Self:
+        return self
+
+
+def _affordable_threads(summary_bytes: int) -> int:
+    n_threads = min(thread_count(), _MAX_THREADS)
+    if summary_bytes <= blocks.DENSE_BLOCK_ENTRIES:  # Less than the block that a thread holds anyway.
+        return n_threads
+    return int(np.clip(available_memory() / (4 * summary_bytes), 1, n_threads))
 
 
 def _unchanged(block: Block) -> Block:
@@ -94,17 +116,15 @@ class Matrix:
 
     def fold(self, start: Callable[[], A], *aligned: Array | range, label: str, summary_bytes: int = 1) -> A:
         """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
-        sweep, reader = Pass(start, self.columns, self.rows, aligned), self._open()
+        large = is_large(self.n_stored, len(self.rows) * summary_bytes // 8)
+        sweep, reader = Pass(start, self.columns, self.rows, aligned, large), self._open()
         try:
             with progress_bar(label, self._data.shape[0], "cells") as bar:
                 if reader is None:
                     from .cluster import run_on_dask
 
                     return run_on_dask(sweep, self._data, bar.update)
-                affordable = max(1.0, available_memory() / (4 * summary_bytes))
-                return run_on_threads(
-                    sweep, reader, int(min(thread_count(), _MAX_THREADS, affordable)), bar.update
-                )
+                return run_on_threads(sweep, reader, _affordable_threads(summary_bytes), bar.update)
         except NonFiniteError as error:
             raise ValueError(self._describe_non_finite(*error.args)) from None
 
@@ -112,6 +132,13 @@ class Matrix:
         """Apply a function to each block in one pass, and stack the results in the order of the rows."""
         results = self.fold(partial(_Results, function), self.rows, *aligned, label=label).by_row
         return blocks.stack([results[row] for row in sorted(results)])
+
+    def map_to_width(self, function: Callable[[Block], Array], width: int, *, label: str) -> Array:
+        """Do as :meth:`map` for a float64 result of known width, without holding it twice to stack it."""
+        if self._open() is None:  # Workers share no memory with us.
+            return self.map(function, label=label)
+        result = np.empty((len(self.rows), width))
+        return self.fold(partial(_Filler, function, result), range(len(result)), label=label).result
 
     def gather(self) -> Block:
         """Bring the rows and columns into memory, still sparse if they were."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from scsrca._common import Array
 
-from . import blocks, kernels
+from . import blocks
 from .blocks import Block
 from .matrix import Matrix
 from .value_range import ValueRange
@@ -42,7 +42,7 @@ class Moments:
         covariance, self._products = self._products, None
         if covariance is None:
             raise RuntimeError("These moments hold no covariance.")
-        kernels.mirror_upper(covariance)
+        blocks.fold_triangles(covariance)
         covariance /= self.n_rows
         constant = self.variance == 0
         covariance[constant] = covariance[:, constant] = 0
@@ -91,7 +91,7 @@ class Moments:
             step = max(1, blocks.DENSE_BLOCK_ENTRIES // (8 * len(self.mean)))
             for start in range(0, len(self.mean), step):
                 band = slice(start, start + step)
-                self._products[band, start:] += (vectors[:, band].T * weights) @ vectors[:, start:]
+                self._products[band, start:] += np.triu((vectors[:, band].T * weights) @ vectors[:, start:])
         self._pending = []
 
 

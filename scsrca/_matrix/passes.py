@@ -4,7 +4,7 @@ import threading
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any, Generic, Protocol, Self, TypeVar
@@ -15,6 +15,7 @@ from scsrca._common import Array
 
 from . import blocks
 from .blocks import Block
+from .compiling import compiling
 from .readers import Reader
 from .resources import serial_blas
 
@@ -44,23 +45,25 @@ class Pass(Generic[A]):
     columns: Array
     rows: Array | range
     aligned: Sequence[Array | range]
+    is_large: bool
 
     def within(self, start: int, stop: int) -> "Pass[A]":
         """Return the part of this pass that falls in a range of rows."""
         part = slice(bisect_left(self.rows, start), bisect_left(self.rows, stop))
-        return Pass(self.start, self.columns, self.rows[part], [array[part] for array in self.aligned])
+        return replace(self, rows=self.rows[part], aligned=[array[part] for array in self.aligned])
 
     def feed(self, summary: A, reader: Reader, start: int, stop: int, first_row: int = 0) -> None:
         """Add one block of a reader that begins at ``first_row`` of the matrix."""
         part = self.within(first_row + start, first_row + stop)
         if not len(part.rows):
             return
-        block = reader.read(start, stop, self.columns)
-        if len(part.rows) < stop - start:
-            block = block[np.asarray(part.rows) - first_row - start]
-        if bad := blocks.first_non_finite(block):
-            raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
-        summary.add(block, *part.aligned)
+        with compiling(self.is_large):
+            block = reader.read(start, stop, self.columns)
+            if len(part.rows) < stop - start:
+                block = block[np.asarray(part.rows) - first_row - start]
+            if bad := blocks.first_non_finite(block):
+                raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
+            summary.add(block, *part.aligned)
 
 
 def run_on_threads(sweep: Pass[A], reader: Reader, n_threads: int, advance: Callable[[int], Any]) -> A:

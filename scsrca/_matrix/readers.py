@@ -12,7 +12,7 @@ from scipy import sparse
 
 from scsrca._common import Array
 
-from . import blocks, kernels
+from . import blocks
 from .blocks import Block
 from .masked import masked_as_nan
 
@@ -101,15 +101,23 @@ class CscReader:
         data = self.data
         if not data.has_sorted_indices:
             return CsrReader(data[start:stop].tocsr()).read(0, stop - start, columns)
-        first, last = (
-            kernels.first_entries_from(data.indptr, data.indices, columns, r) for r in (start, stop)
-        )
+        first, last = (self._first_entries_from(row, columns) for row in (start, stop))
         indptr = np.concatenate([[0], np.cumsum(last - first)])
         entries = np.arange(indptr[-1]) + np.repeat(first - indptr[:-1], last - first)
         arrays = (data.data[entries].astype(np.float64), data.indices[entries] - start, indptr)
         block = sparse.csc_array(arrays, shape=(stop - start, len(columns))).tocsr()
         block.sum_duplicates()
         return block
+
+    def _first_entries_from(self, row: int, columns: Array) -> Array:
+        """Bisect all ``columns`` together for their first entry at or past ``row``."""
+        low, high = (self.data.indptr[ends].astype(np.int64) for ends in (columns, columns + 1))
+        while (undecided := np.flatnonzero(low < high)).size:
+            middle = (low[undecided] + high[undecided]) // 2
+            is_before = self.data.indices[middle] < row
+            low[undecided[is_before]] = middle[is_before] + 1
+            high[undecided[~is_before]] = middle[~is_before]
+        return low
 
 
 class TransposingReader:

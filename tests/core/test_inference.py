@@ -5,8 +5,16 @@ import pytest
 
 import scsrca
 from scsrca import SRCA
+from scsrca._matrix.compiling import compiling
 
 from helpers import allow_degenerate, as_adata, noisy_sphere, on_sphere, refused
+
+
+@pytest.fixture(autouse=True)
+def compiled_descent():
+    """These tests fit thousands of small spheres."""
+    with compiling(True):
+        yield
 
 
 def shell(n_points, size, rng, lean=0.0, radius=2.0, center=0.0):

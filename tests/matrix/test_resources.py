@@ -75,8 +75,7 @@ def run_python(code, **options):
 def test_a_fit_starts_no_pool_and_fixes_no_start_method():
     run_python("""
 import multiprocessing, threading, numba, numpy as np, pytest, scsrca
-from scipy import sparse
-scsrca.SRCA().fit(sparse.csr_array(np.random.default_rng(0).normal(size=(30_000, 10))))
+scsrca.SRCA().fit(scsrca.datasets.sphere(30_000, noise=0.1).X)
 pytest.raises(ValueError, numba.threading_layer)
 assert threading.active_count() == 1
 assert multiprocessing.get_start_method(allow_none=True) is None
@@ -142,7 +141,7 @@ def test_the_memory_guard_sees_the_limit_of_an_enclosing_cgroup(
         2: ("0:", "cgroup2", "max", "current", "inactive_file", "max"),
     }[version]
     (tmp_path / "cgroup").write_text(f"7:cpu:/other\n{membership}:/slurm/job/step\n")
-    mount = f"30 1 0:26 {mounted_branch} {tmp_path} rw shared:4 - {file_system} none rw"
+    mount = f"30 1 0:26 {mounted_branch} {tmp_path} rw shared:4 - {file_system} none rw,memory"
     (tmp_path / "mountinfo").write_text(f"1 0 8:1 / / rw - ext4 /dev/sda rw\n{mount}\n")
     job = tmp_path / ("slurm/job" if mounted_branch == "/" else "job")
     (job / "step").mkdir(parents=True)

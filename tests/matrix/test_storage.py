@@ -10,7 +10,7 @@ import zarr
 from scipy import sparse
 
 import scsrca
-from scsrca._matrix import principal, readers
+from scsrca._matrix import compiling, principal, readers
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import column_moments
 
@@ -84,9 +84,11 @@ def test_every_form_gives_the_same_result(cells, layout, form, tmp_path):
     )
 
 
+@pytest.mark.parametrize("large_entries", [0, np.inf], ids=["compiled", "plain"])
 @pytest.mark.parametrize("form", ["memory", "backed", "dask grid"])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_mean_far_above_the_spread(layout, form, tmp_path):
+def test_a_mean_far_above_the_spread(layout, form, large_entries, tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling, "LARGE_ENTRIES", large_entries)
     values = noisy_sphere(3000, 20)
     values[::2, -3:] = 0
     shifted = values + np.where(np.arange(20) < 17, 1e8, 0)

@@ -60,7 +60,7 @@ def estimate_sphere(points: Array, subject: str) -> Estimate:
             f"least {needed}. Use more samples or a lower n_dims."
         )
     values, residuals, slopes, hessian = _linearize(points)
-    if is_flat(points, values[-1]) or np.linalg.eigvalsh(hessian)[0] <= 1e-12 * n_points:
+    if is_flat(points.var(axis=0).sum(), values[-1]) or np.linalg.eigvalsh(hessian)[0] <= 1e-12 * n_points:
         raise ValueError(
             f"The fit to {subject} is flat, so its centre and radius are not determined and have no "
             "useful intervals. Try a lower n_dims or other features."
