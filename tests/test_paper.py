@@ -67,7 +67,8 @@ def test_gtex_distances_are_kept(tissue, n_samples):
     adata = scsrca.datasets.gtex(tissue)
     assert adata.shape == (n_samples, 1000)
     for n_dims in (n_samples - 2, n_samples, 200):
-        scsrca.tl.srca(adata, n_dims)
+        with pytest.warns(UserWarning, match="log1p"):  # The paper fits TPM as they are.
+            scsrca.tl.srca(adata, n_dims)
         np.testing.assert_allclose(pdist(adata.obsm["X_srca_cartesian"]), pdist(adata.X), rtol=1e-9)
 
 

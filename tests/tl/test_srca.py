@@ -1,3 +1,5 @@
+import warnings
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -176,8 +178,11 @@ def test_forty_samples_need_no_options(leng):
 
 
 def test_neighbors_take_the_cartesian_coordinates(fitted):
-    sc.pp.neighbors(fitted, use_rep="X_srca_cartesian", n_neighbors=5, method="gauss")
     points = fitted.obsm["X_srca_cartesian"]
+    # scanpy 1.13 prefers use=, which older versions lack.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The argument use_rep is deprecated")
+        sc.pp.neighbors(fitted, use_rep="X_srca_cartesian", n_neighbors=5, method="gauss")
     assert np.argsort(np.linalg.norm(points - points[0], axis=1))[1] in fitted.obsp["distances"][[0]].indices
 
 
