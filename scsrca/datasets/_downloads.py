@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from anndata import AnnData, OldFormatWarning, read_h5ad
+from scipy import sparse
 
 from scsrca._common import check_choice
 
 _HOST = "https://raw.githubusercontent.com"
 _GTEX = "hrluo/SphericalRotationDimensionReduction/c537674e42b8112fb8a71d68169f37d84f738c9a/GTEx"
 _TUMOR = "purvislab/fractional_resistance/3162ccbe2bb372bc14ea7a6f352507e9c885fbb5/data"
+_INTESTINE = "rajewsky-lab/novosparc/a3c9f3d76e59c7a601cfcd0e211630e2458d79a3/novosparc/datasets/intestine"
 _SHA256 = {
     "Cervix_Endocervix_expression.csv": "71886213d1edf8c2be627a32bfe3045f163508a09cc449106a567b29379717a8",
     "Cervix_Endocervix_ischemic_time.csv": "36b54af9c4eca1f83b1126eda13d79569b9cf6b41931611bc2b87d7a4986e699",
@@ -20,7 +22,9 @@ _SHA256 = {
     "Fallopian_Tube_ischemic_time.csv": "8de19a2fac35f68af5206137c9da91075f3d454c65d9d7760bfbb1ca010b6686",
     "Kidney_Medulla_expression.csv": "33f6ce3b3d1079da07b5ba08d0b472ec6256b8b44aade465bf8f5249e3db8474",
     "Kidney_Medulla_ischemic_time.csv": "d7461ed1dba9488cf1387127f84154b3b55af37de18a1d0a03a389b66095e742",
+    "dge.tsv.gz": "1dcc550ee7018b9f1f82f579d42df1862c3dc96d400825c5e6d789143ea00a87",
     "tumor_preprocessed.h5ad": "7512b18f3bbe685649a0fb2cbd31bd250df8c392bd4eb3408caf1bc9c0a7d834",
+    "zones.tsv": "8c08e2d290faa6dbac7ca9c4f6d9e2293978735ff8410eb842500595c83fb21b",
 }
 _TISSUES = ("Kidney_Medulla", "Fallopian_Tube", "Cervix_Endocervix")
 
@@ -82,6 +86,36 @@ def gtex(tissue: str) -> AnnData:
     obs = donors.rename(columns={"TRISCHD": "ischemic_time", "AGE": "age"}).rename_axis(None)
     obs["tissue"] = pd.Categorical([tissue] * len(obs))
     return AnnData(np.array(values, np.float64, order="C"), obs=obs, var=pd.DataFrame(index=values.columns))
+
+
+def intestine() -> AnnData:
+    """Load cells of the mouse small intestine, where the crypt divides and the villus rests.
+
+    10x counts by Moor et al. (2018), as the novoSpaRc project keeps them. The files are downloaded once,
+    to the folder in ``SCSRCA_DATA_DIR`` or else your user cache.
+
+    Returns
+    -------
+    1,383 cells x 27,998 genes, as counts in a CSR matrix. ``obs["zone"]`` runs from 0 in the crypt to 6 at
+    the tip of the villus, and ``obs["cell_type"]`` names it: ``crypt``, ``villus_1`` ... ``villus_6``.
+    No cell has a measured phase.
+
+    Examples
+    --------
+    >>> import scsrca
+    >>> scsrca.datasets.intestine().shape  # doctest: +SKIP
+    (1383, 27998)
+    """
+    zones = pd.read_csv(_fetch(_INTESTINE, "zones.tsv"), sep="\t", index_col=0)["zone"]
+    genes, blocks = [], []
+    with pd.read_csv(_fetch(_INTESTINE, "dge.tsv.gz"), sep="\t", index_col=0, chunksize=4000) as chunks:
+        for chunk in chunks:
+            genes += list(chunk.index)
+            blocks.append(sparse.csr_matrix(chunk.to_numpy(np.float32)))
+    # The matrix's header lists the barcodes in another order than its columns, which follow the zones' file.
+    obs = zones.rename_axis(None).to_frame()
+    obs["cell_type"] = pd.Categorical([f"villus_{zone}" if zone else "crypt" for zone in zones])
+    return AnnData(sparse.vstack(blocks).T.tocsr(), obs=obs, var=pd.DataFrame(index=genes))
 
 
 def tumor_4i() -> AnnData:

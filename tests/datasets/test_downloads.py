@@ -1,19 +1,26 @@
 """Downloads, from a server on loopback only."""
 
+import gzip
 import hashlib
 import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import anndata as ad
+import pandas as pd
 import pooch
 import pytest
 
 from scsrca import datasets
 from scsrca.datasets import _downloads
 
+import reference_data
+
 FILES = {
     "Kidney_Medulla_expression.csv": b"SUBJID,ENSG1.1,ENSG2.1\nA,1,2\nB,3,4\n",
     "Kidney_Medulla_ischemic_time.csv": b"SUBJID,TRISCHD,AGE\nB,20,50\nA,10,40\n",
+    "dge.tsv.gz": gzip.compress(b"gene\tCCC\tAAA\nMki67\t7\t0\nAda\t0\t9\nActb\t1\t2\n"),
+    "zones.tsv": b"cell_id\tzone\nAAA\t0\nCCC\t6\n",
 }
 
 
@@ -50,7 +57,7 @@ def test_files_are_fetched_once_and_again_if_damaged(server, tmp_path):
 
 
 def test_a_read_only_cache_is_read_and_not_written(server, tmp_path, monkeypatch):
-    cache, (kept, fetched) = tmp_path / "cache", FILES
+    cache, (kept, fetched, *_) = tmp_path / "cache", FILES
     cache.mkdir()
     (cache / kept).write_bytes(FILES[kept])
     # Permission bits would not stop root.
@@ -78,3 +85,19 @@ def test_offline_the_error_says_what_to_fetch_and_where_to_put_it(server):
 def test_an_unknown_tissue(server):
     with pytest.raises(ValueError, match="'Kidney_Medulla'"):
         datasets.gtex("Liver")
+
+
+def test_the_intestine_joins_its_zones_by_position(server):
+    adata = datasets.intestine()
+    assert adata.to_df().T.to_dict("list") == {"AAA": [7, 0, 1], "CCC": [0, 9, 2]}
+    assert adata.obs["cell_type"].to_dict() == {"AAA": "crypt", "CCC": "villus_6"}
+
+
+def test_the_intestine_equals_a_separate_conversion():
+    expected = ad.read_h5ad(reference_data.path("tissue/intestine_moor.h5ad"))
+    for name in ("dge.tsv.gz", "zones.tsv"):
+        reference_data.path(name)
+    adata = datasets.intestine()
+    assert (adata.X != expected.X).nnz == 0
+    assert list(adata.var_names) == list(expected.var_names)
+    pd.testing.assert_frame_equal(adata.obs.astype(str), expected.obs.astype(str), check_index_type=False)
