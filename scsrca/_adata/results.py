@@ -82,6 +82,14 @@ def followed_cells(adata: AnnData, basis: Key, mask_obs: Mask, min_cells: int) -
     return dividing
 
 
+def read_distance(adata: AnnData, basis: Key) -> Array | None:
+    """Return each cell's distance from a circle's centre in radii, or ``None`` if the result lacks it."""
+    key = fit_key(adata, basis)
+    if is_cycle(adata, key) and f"{key}_strength" in adata.obs.columns:
+        return _complete_column(adata, f"{key}_strength")
+    return read_embedding(adata, f"{key}_distance")[1][:, 0] if f"{key}_distance" in adata.obsm else None
+
+
 def _complete_column(adata: AnnData, key: str) -> Array:
     values = column(adata, "obs", key).to_numpy(np.float64, na_value=np.nan)
     if not np.isfinite(values).all():
@@ -92,3 +100,15 @@ def _complete_column(adata: AnnData, key: str) -> Array:
 def is_cycle(adata: AnnData, basis: Key) -> bool:
     """Tell whether a basis comes from the cell-cycle tool, and so has a known origin and phases."""
     return f"{fit_key(adata, basis)}_position" in adata.obs.columns
+
+
+def check_cycle(adata: AnnData, basis: Key) -> str:
+    """Return the key of a cell-cycle fit, and refuse any other basis."""
+    check_anndata(adata)
+    key = fit_key(adata, basis)
+    if not is_cycle(adata, key):
+        raise (ValueError if has_fit(adata, key) else KeyError)(
+            f"basis={key!r} is no cell-cycle fit: obs has no column '{key}_position'. Run "
+            "scsrca.tl.cell_cycle first, and set basis to its key_added ('cycle' by default)."
+        )
+    return key
