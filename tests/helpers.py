@@ -54,6 +54,21 @@ def labelled_angles(angles, phases):
     return adata
 
 
+def placed_tissue(n_cells=400, n_dims=1):
+    """Return a made-up cycle fit in which every fourth cell divides."""
+    rng = np.random.default_rng(0)
+    position, dividing = rng.uniform(0, 2 * np.pi, n_cells), np.arange(n_cells) % 4 == 0
+    strength = np.where(dividing, rng.uniform(0.8, 1.2, n_cells), rng.uniform(0.01, 0.1, n_cells))
+    angles = np.column_stack([np.angle(np.exp(1j * position)), (1 - strength) * np.pi / 2])
+    adata = as_adata(np.zeros((n_cells, 3)), obsm={"X_cycle": angles[:, :n_dims]})
+    stages = dividing * np.digitize(np.degrees(position), [0, 100, 150, 250, 310])
+    adata.obs["cycle_position"], adata.obs["cycle_strength"] = position, strength
+    adata.obs["cycle_dividing"] = dividing.astype(float)
+    adata.obs["cycle_stage"] = np.array(["G0", "G1", "G1/S", "S", "G2", "M"])[stages]
+    adata.obs["cycle_phase"] = np.array(["G1", "G1", "G1", "S", "G2M", "G2M"])[stages]
+    return adata
+
+
 def simulated(*shape, **options):
     adata = scsrca.datasets.simulate_cycle(*shape, **options)
     sc.pp.normalize_total(adata)

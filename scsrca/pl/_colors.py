@@ -7,16 +7,21 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 
+from scsrca._adata.accessors import Key, gene_reference, is_accessor, key_label, plain_key
 from scsrca._adata.columns import column
 from scsrca._adata.expression import expression, unknown_genes
+from scsrca._adata.features import gene_holder
 from scsrca._adata.phases import are_phases, cycle_rank, phase_of
 from scsrca._adata.stored import in_memory
-from scsrca._common import listing
+from scsrca._common import Array, listing
 from scsrca._core.angles import TURN
 
-CYCLIC_MAP = "twilight"
+# A wheel of hues, none so pale that it fades on white or so dull that it passes for the grey of rest.
+CYCLIC_MAP = LinearSegmentedColormap.from_list(
+    "cycle", ["#7b2a8f", "#2b4bb5", "#1b93c4", "#2e9e5b", "#d99a00", "#d6403a", "#7b2a8f"]
+)
 MISSING_COLOR = "#d3d3d3"
 # Okabe and Ito's colours, which stay distinct in the common forms of colour blindness.
 SAFE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
@@ -50,6 +55,17 @@ class Coloring(NamedTuple):
         is_position = self.palette is None and self.name.endswith("_position")
         return is_position and not np.any((self.values < 0) | (self.values > TURN))
 
+    def only(self, shown: Array) -> "Coloring":
+        """Make the values of the other cells missing."""
+        if self.palette is None:
+            return self._replace(values=np.where(shown, self.values, np.nan))
+        return self._replace(values=pd.Series(self.values).where(shown).array)
+
+    def only_groups(self, groups: Sequence[str]) -> "Coloring":
+        """Keep these categories, unless this has none of them."""
+        kept = {label: color for label, color in (self.palette or {}).items() if label in groups}
+        return self._replace(values=self.values.set_categories(list(kept)), palette=kept) if kept else self
+
 
 def phase_palette(labels: Sequence[str]) -> dict[str, str]:
     """Colour by name, so that a phase looks the same in every subset and every plot."""
@@ -66,12 +82,12 @@ def _given_palette(palette: Any, labels: list[str]) -> dict[str, str]:
                 f"palette has no colour for {listing(missing)}. Add them, or give a list of colours."
             )
         return {label: to_hex(colors[label]) for label in labels}
-    if isinstance(palette, str):
-        if palette not in colormaps:
+    if isinstance(palette, str | Colormap):
+        if isinstance(palette, str) and palette not in colormaps:
             raise ValueError(
                 f"palette={palette!r} is no matplotlib colour map. Try 'tab10', or a list of colours."
             )
-        cmap = colormaps[palette]
+        cmap = colormaps.get_cmap(palette)
         palette = cmap(np.arange(cmap.N) if cmap.N <= 20 else np.linspace(0, 1, len(labels)))
     elif hasattr(palette, "by_key"):
         palette = palette.by_key()["color"]
@@ -87,8 +103,9 @@ def _default_palette(labels: list[str]) -> dict[str, str]:
     )
 
 
-def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Coloring:
-    series = column(adata, "obs", key)
+def categorical_coloring(adata: AnnData, key: Key, palette: Any = None) -> Coloring:
+    series, is_column = column(adata, "obs", key), isinstance(plain_key(key), str)
+    key = key_label(key)
     values = pd.Categorical(series).rename_categories(str)
     labels, stored = list(values.categories), in_memory(adata.uns.get(f"{key}_colors", ()))
     shown = sorted(labels, key=cycle_rank) if are_phases(labels) else labels
@@ -99,7 +116,7 @@ def categorical_coloring(adata: AnnData, key: str, palette: Any = None) -> Color
         colors = _given_palette([str(color) for color in stored], labels)
     else:
         colors = _default_palette(shown)
-        if not are_phases(labels) and series.dtype == "category" and not adata.is_view:
+        if is_column and not are_phases(labels) and series.dtype == "category" and not adata.is_view:
             to_store = [colors[label] for label in labels]
     values = values.reorder_categories(shown).remove_unused_categories()
     return Coloring(key, values, {label: colors[label] for label in values.categories}, to_store)
@@ -113,23 +130,39 @@ def remember_colors(adata: AnnData, colorings: Sequence[Coloring | None]) -> Non
 
 
 def read_colorings(
-    adata: AnnData, keys: list[str | None], *, layer: str | None, gene_symbols: str | None, palette: Any
+    adata: AnnData,
+    keys: list[Key | None],
+    *,
+    layer: Key | None,
+    gene_symbols: Key | None,
+    use_raw: bool | None,
+    palette: Any,
 ) -> list[Coloring | None]:
     """Look each key up in ``obs`` and then among the genes."""
     if not keys:
         raise ValueError("color is an empty list. Name a column of obs or a gene, or leave color out.")
-    genes = [key for key in keys if key is not None and key not in adata.obs.columns]
-    if genes and (unknown := unknown_genes(adata, genes, layer, gene_symbols)):
+    gene_holder(adata, use_raw)  # Refuses use_raw=True without a .raw.
+    genes: list[Key] = list(dict.fromkeys(key for key in keys if _is_gene(adata, key)))
+    names = [gene for gene in genes if not is_accessor(gene)]
+    if names and (unknown := unknown_genes(adata, names, layer, gene_symbols, use_raw)):
         raise KeyError(
             f"Cannot colour by {listing(unknown)}: no such column of obs, and no such gene. The columns are "
-            f"{listing(adata.obs.columns, 20)}; for gene symbols kept in var, pass gene_symbols=."
+            f"{listing(adata.obs.columns, 20)}, and genes have names such as {listing(adata.var_names[:3])}; "
+            "for gene symbols kept in var, pass gene_symbols=."
         )
-    values = expression(adata, genes, layer, gene_symbols) if genes else {}
+    values = expression(adata, genes, layer, gene_symbols, use_raw) if genes else pd.DataFrame()
 
-    def read(key: str) -> Coloring:
-        series = values[key] if key in genes else column(adata, "obs", key)
+    def read(key: Key) -> Coloring:
+        is_gene = _is_gene(adata, key)
+        series = values.iloc[:, genes.index(key)] if is_gene else column(adata, "obs", key)
         if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_bool_dtype(series):
-            return Coloring(key, series.to_numpy(np.float64, na_value=np.nan))
+            return Coloring(key_label(key), series.to_numpy(np.float64, na_value=np.nan))
         return categorical_coloring(adata, key, palette)
 
     return [None if key is None else read(key) for key in keys]
+
+
+def _is_gene(adata: AnnData, key: Key | None) -> bool:
+    if is_accessor(key):
+        return gene_reference(key) is not None
+    return key is not None and key not in adata.obs.columns

@@ -63,4 +63,4 @@ def coranking(
         keep_plain(*panel.legend(frameon=False).get_texts())
         set_title(panel, title, "")
         tidy(panel)
-        return finish([panel], show, return_fig, save)
+        return finish([panel], show, return_fig, save, "coranking")

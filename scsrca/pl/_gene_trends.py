@@ -7,39 +7,32 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
-from scsrca._adata.expression import expression
-from scsrca._adata.results import is_cycle, read_position
-from scsrca._common import Array
+from scsrca._adata.accessors import Key, key_label
+from scsrca._adata.columns import Mask
+from scsrca._adata.results import is_cycle
+from scsrca._common import Array, check_count
 from scsrca._core.angles import TURN
-from scsrca._core.cycle.phases import PHASE_STARTS
 from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.matrix import Matrix
 
 from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
-from ._figure import (
-    RASTER_POINTS,
-    Drawn,
-    Target,
-    as_list,
-    finish,
-    keep_plain,
-    panels,
-    per_panel,
-    set_title,
-    tidy,
-)
-from ._views import degrees
+from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn
+from ._figure import RASTER_POINTS, Drawn, Target, finish, keep_plain, panels, per_panel, set_title, tidy
+from ._layers import drawing_order, visible_sizes
+from ._trend_data import gene_list, read_trend_data
 
 
 def gene_trends(
     adata: AnnData,
-    genes: str | Sequence[str],
+    genes: Key | Sequence[Key],
     *,
-    basis: str = "cycle",
-    color: str | None = None,
+    basis: Key = "cycle",
+    color: Key | None = None,
     n_harmonics: int = 2,
-    layer: str | None = None,
-    gene_symbols: str | None = None,
+    mask_obs: Mask = None,
+    layer: Key | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: Key | None = None,
     palette: Any = None,
     size: float | None = None,
     title: str | Sequence[str] | None = None,
@@ -63,7 +56,11 @@ def gene_trends(
         A column of ``obs`` or a gene. By default the position, in a cyclic colour map.
     n_harmonics
         1 fits a sine wave; more allow sharper peaks.
-    layer, gene_symbols, palette, size, title, ncols, ax, show, return_fig, save
+    mask_obs
+        The cells to follow. By default those that divide, as in :func:`scsrca.tl.periodic_genes`.
+    layer, use_raw
+        By default the values that :func:`scsrca.tl.periodic_genes` reads; ``.raw`` for a gene only there.
+    gene_symbols, palette, size, title, ncols, ax, show, return_fig, save
         As in :func:`sphere`.
 
     Returns
@@ -78,76 +75,71 @@ def gene_trends(
     >>> len(scsrca.pl.gene_trends(adata, ["CDC6", "TOP2A"], show=False))
     2
     """
-    position, names = read_position(adata, basis), as_list(genes)
-    if not names or None in names:
-        raise ValueError("genes is empty. Name at least one gene.")
-    values = expression(adata, names, layer, gene_symbols)[names].to_numpy()
-    coloring = read_colorings(adata, [color], layer=layer, gene_symbols=gene_symbols, palette=palette)[0]
-    coefficients = fit_harmonics(Matrix(values), position, n_harmonics).coefficients
-    grid = np.linspace(0, TURN, 181)
-    curves = (
-        values.mean(axis=0)
-        + (harmonics(grid, n_harmonics) - harmonics(position, n_harmonics).mean(axis=0)) @ coefficients
+    keys = gene_list(genes)
+    check_count("n_harmonics", n_harmonics)
+    data = read_trend_data(adata, keys, basis, mask_obs, layer, use_raw, gene_symbols, 2 * n_harmonics + 2)
+    position, values, n_cells = data.position, data.values, len(data.position)
+    [coloring] = read_colorings(
+        adata, [color], layer=layer, gene_symbols=gene_symbols, use_raw=use_raw, palette=palette
     )
-    is_large = adata.n_obs > RASTER_POINTS
-    style = _point_colors(coloring or Coloring("cycle_position", position)) | {
-        "s": np.clip(6000 / adata.n_obs, 0.3, 16) if size is None else size,
-        "edgecolors": "0.5",
-        "linewidths": 0 if is_large else 0.25,
-        "rasterized": is_large,
+    shown = coloring and coloring._replace(values=coloring.values[data.used])
+    grid = np.linspace(0, TURN, 181)
+    waves = harmonics(grid, n_harmonics) - harmonics(position, n_harmonics).mean(axis=0)
+    curves = values.mean(axis=0) + waves @ fit_harmonics(Matrix(values), position, n_harmonics).coefficients
+
+    rows = drawing_order(shown, n_cells)
+    if size is None:
+        sizes = visible_sizes(shown, float(np.clip(6000 / n_cells, 0.3, 16)), 5)
+    else:
+        sizes = np.asarray(size)[data.used] if np.ndim(size) else size
+    style = _point_colors(shown, position, rows) | {
+        "s": np.asarray(sizes)[rows] if np.ndim(sizes) else sizes,
+        "edgecolors": "0.4",
+        # The default colours are pale near 0 degrees, and need the outline however many they are.
+        "linewidths": 0.25 if n_cells <= RASTER_POINTS else 0.1 * (shown is None),
+        "rasterized": n_cells > RASTER_POINTS,
     }
-    with panels(len(names), ax, save, (3.8, 3.0), ncols) as axes:
+    with_phases = is_cycle(adata, basis)
+    with panels(len(keys), ax, save, (3.8, 3.1), ncols) as axes:
         for i, (panel, own_title) in enumerate(zip(axes, per_panel(title, len(axes)), strict=True)):
-            points = panel.scatter(np.degrees(position), values[:, i], **style)
+            points = panel.scatter(np.degrees(position[rows]), values[rows, i], **style)
             halo = [withStroke(linewidth=4, foreground="white")]
             panel.plot(np.degrees(grid), curves[:, i], color="black", linewidth=2, path_effects=halo)
-            _label_axes(panel, is_cycle(adata, basis))
-            set_title(panel, own_title, names[i])
-        if coloring is not None:
-            _add_key(axes[-1], coloring, points)
-        drawn = finish(axes, show, return_fig, save)
+            _label_axes(panel, with_phases, "" if data.used.all() else f" ({data.description})")
+            set_title(panel, own_title, key_label(keys[i]), 20 if with_phases else None)
+        if shown is not None:
+            _add_key(axes[-1], shown, points)
+        drawn = finish(axes, show, return_fig, save, "gene_trends")
     remember_colors(adata, [coloring])
     return drawn
 
 
-def _point_colors(coloring: Coloring) -> dict[str, Any]:
+def _point_colors(coloring: Coloring | None, position: Array, rows: Array) -> dict[str, Any]:
+    if coloring is None:
+        return {"c": position[rows], "cmap": "twilight", "vmin": 0, "vmax": TURN}
     if coloring.palette is not None:
         colors: Array = to_rgba_array([*coloring.palette.values(), MISSING_COLOR])
-        return {"c": colors[coloring.values.codes]}
-    return {"c": coloring.values} | (
-        {"cmap": CYCLIC_MAP, "vmin": 0, "vmax": TURN} if coloring.is_angle else {}
-    )
+        return {"c": colors[coloring.values.codes[rows]]}
+    cyclic = {"cmap": CYCLIC_MAP, "vmin": 0, "vmax": TURN} if coloring.is_angle else {}
+    return {"c": coloring.values[rows]} | cyclic
 
 
-def _label_axes(ax: Axes, with_phases: bool) -> None:
-    ax.set_xticks(range(0, 361, 90), [degrees(angle) for angle in range(0, 361, 90)])
-    ax.set(xlim=(0, 360), xlabel="Cycle position" if with_phases else "Longitude", ylabel="Expression")
+def _label_axes(ax: Axes, with_phases: bool, remark: str) -> None:
+    tick_full_turn(ax, (POSITION_LABEL if with_phases else "Longitude") + remark)
+    ax.set_ylabel("Expression")
     tidy(ax)
     if with_phases:
-        edges = np.degrees([*PHASE_STARTS.values(), TURN])
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.08 * (high - low))
-        for phase, start, end in zip(PHASE_STARTS, edges, edges[1:], strict=False):
-            ax.axvline(start, color="0.8", linewidth=0.8, zorder=0)
-            ax.text(
-                (start + end) / 2,
-                0.99,
-                phase,
-                transform=ax.get_xaxis_transform(),
-                ha="center",
-                va="top",
-                color="0.35",
-            )
+        mark_phases_above(ax)
 
 
 def _add_key(ax: Axes, coloring: Coloring, points: Any) -> None:
     if coloring.palette is None:
         ax.figure.colorbar(points, ax=ax).set_label(coloring.name, parse_math=False)
         return
-    handles = [ax.scatter([], [], color=color) for color in coloring.palette.values()]
+    labels = list(coloring.values.remove_unused_categories().categories)
     legend = ax.legend(
-        handles,
-        coloring.palette,
+        [ax.scatter([], [], color=coloring.palette[label]) for label in labels],
+        labels,
         title=coloring.name,
         frameon=False,
         loc="center left",

@@ -55,4 +55,4 @@ def n_dims(
         panel.legend(frameon=False)
         set_title(panel, title, "")
         tidy(panel)
-        return finish([panel], show, return_fig, save)
+        return finish([panel], show, return_fig, save, "n_dims")

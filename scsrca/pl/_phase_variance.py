@@ -7,6 +7,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scsrca import metrics
+from scsrca._adata.accessors import Key, embedding_name, key_label
 
 from ._colors import categorical_coloring
 from ._figure import Drawn, Target, as_list, finish, panels, per_panel, set_title, tidy
@@ -14,9 +15,9 @@ from ._figure import Drawn, Target, as_list, finish, panels, per_panel, set_titl
 
 def phase_variance(
     adata: AnnData,
-    phase_key: str = "phase",
+    phase_key: Key = "phase",
     *,
-    basis: str | Sequence[str] = "srca",
+    basis: Key | Sequence[Key] = "srca",
     palette: Any = None,
     title: str | Sequence[str] | None = None,
     ax: Axes | None = None,
@@ -58,11 +59,12 @@ def phase_variance(
             axes, tables, bases, per_panel(title, len(axes)), strict=True
         ):
             _draw_bars(panel, table, colors)
-            set_title(panel, own_title, f"Spread in {name}")
+            set_title(panel, own_title, f"Spread in {embedding_name(name)}")
             panel.set_xlabel(
-                f"{phase_key}; lines are {kwargs.get('level', 0.95):.0%} intervals", parse_math=False
+                f"{key_label(phase_key)}; lines are {kwargs.get('level', 0.95):.0%} intervals",
+                parse_math=False,
             )
-        return finish(axes, show, return_fig, save)
+        return finish(axes, show, return_fig, save, "phase_variance")
 
 
 def _draw_bars(ax: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:

@@ -2,39 +2,41 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
-from scsrca._adata.columns import cell_mask
+from scsrca._adata.accessors import Key
 from scsrca._adata.phases import are_phases, read_phases
-from scsrca._adata.results import is_cycle, read_angles
-from scsrca._common import check_choice, listing
-from scsrca._core.angles import TURN
+from scsrca._common import Array, listing
 
-from ._arrows import draw_cycle, phase_means
-from ._colors import CYCLIC_MAP, Coloring, read_colorings, remember_colors
-from ._figure import RASTER_POINTS, Drawn, Target, as_list, finish, keep_plain, panels, per_panel, set_title
-from ._views import VIEWS, Ring, View, degrees, two_angles, view_note
-
-_PER_PANEL_OPTIONS = ("vmin", "vmax", "vcenter", "norm", "marker")
+from ._annotate import Annotate, read_names, write_names
+from ._arrows import draw_cycle, phase_stops
+from ._colors import Coloring, read_colorings, remember_colors
+from ._edges import draw_edges, read_edges
+from ._figure import Drawn, Target, as_list, finish, panels, per_panel, set_title
+from ._options import choose_views, pair_up, read_options
+from ._places import Places, read_places
+from ._scatter import scatter
+from ._views import AnglePair
 
 
 def sphere(
     adata: AnnData,
-    color: str | Sequence[str] | None = None,
+    color: Key | Sequence[Key] | None = None,
     *,
-    basis: str = "srca",
+    basis: Key = "srca",
     projection: str | None = None,
     arrows: bool = False,
-    phase_key: str | None = None,
+    phase_key: Key | None = None,
     order: Sequence[str] | None = None,
+    annotate: Annotate = False,
     groups: str | Sequence[str] | None = None,
     palette: Any = None,
     cmap: str | Colormap | None = None,
-    layer: str | None = None,
-    gene_symbols: str | None = None,
+    layer: Key | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: Key | None = None,
     size: float | Sequence[float] | None = None,
     legend_loc: str | None = "right margin",
     title: str | Sequence[str] | None = None,
@@ -47,16 +49,18 @@ def sphere(
 ) -> Drawn:
     """Plot the cells on the sphere, by default as longitude against latitude.
 
-    A circle is drawn as a ring. A sphere of more than two dimensions is seen along the three axes in
-    which the cells spread most, which is its longitude and first latitude.
+    A circle is drawn as a ring, with each cell at its real distance from the centre: resting cells lie in
+    the middle. On the cycle's sphere they lie at the pole. A sphere of more than two dimensions is seen along
+    the three axes in which the cells spread most. Rare groups are drawn on top. See :doc:`/plots`.
 
     Parameters
     ----------
     adata
         Holds a result of :func:`scsrca.tl.srca` or :func:`scsrca.tl.cell_cycle`.
     color
-        Columns of ``obs`` or genes, a panel for each. Phases come in the order of the cycle, in colours
-        safe for the colour-blind unless ``uns`` has some. Positions get a cyclic colour map.
+        Columns of ``obs`` or genes, by name or anndata accessor, a panel for each. Phases come in the order
+        of the cycle, in colours safe for the colour-blind unless ``uns`` has some. Positions get a cyclic
+        colour map.
     basis
         The ``key_added`` of the fit.
     projection
@@ -67,8 +71,13 @@ def sphere(
         The phases for ``arrows``. By default the first ``color`` that holds phases, else ``"phase"``.
     order
         Your own labels for ``arrows``, in the order of the cycle.
+    annotate
+        Write names beside up to 200 points: ``True`` for all ``obs_names``, a list of some of them, or a
+        column of ``obs`` with the text. Cells with a missing value in that column get none.
+    use_raw
+        Read genes from ``.raw``. By default only those that ``adata`` itself lacks.
     groups, palette, cmap, layer, gene_symbols, size, legend_loc, title, ncols
-        As in :func:`scanpy.pl.embedding`. Genes are never read from ``.raw``.
+        As in :func:`scanpy.pl.embedding`.
     ax
         Axes to draw one panel on, made with the matching projection.
     show
@@ -76,9 +85,9 @@ def sphere(
     return_fig
         Return the figure.
     save
-        A path to write to, such as ``"figures/sphere.pdf"``.
+        A path to write to, such as ``"figures/sphere.pdf"``. ``True`` writes to ``scanpy.settings.figdir``.
     **kwargs
-        Passed to :func:`scanpy.pl.embedding`, such as ``vmax``, ``alpha`` or ``legend_fontsize``.
+        The other arguments of :func:`scanpy.pl.embedding`, such as ``vmax``, ``mask_obs`` or ``edges``.
 
     Returns
     -------
@@ -92,117 +101,67 @@ def sphere(
     >>> scsrca.pl.sphere(adata, color="phase", arrows=True, show=False).get_xlabel()
     'Longitude (degrees)'
     """
-    angles = read_angles(adata, basis)
-    view_type = _choose_view(projection, ax, is_circle=angles.shape[1] == 1)
-    view = view_type(two_angles(angles), is_circle=angles.shape[1] == 1, is_cycle=is_cycle(adata, basis))
-    if legend_loc == "on data" and view.axes_name == "3d":
+    places, keys = read_places(adata, basis), as_list(color)
+    options = read_options(adata, kwargs, size=size, cmap=cmap, legend_loc=legend_loc)
+    views = choose_views(places, projection, ax, options)
+    if legend_loc == "on data" and views[0].axes_name == "3d":
         raise ValueError("legend_loc='on data' needs a flat view. In 3-d, arrows=True labels the phases.")
-    if kwargs.pop("use_raw", None):
-        raise ValueError("scsrca does not read .raw. Put those values in a layer and pass layer=.")
-    colorings = read_colorings(adata, as_list(color), layer=layer, gene_symbols=gene_symbols, palette=palette)
-    groups = _checked_groups(groups, colorings)
+    if arrows and any(isinstance(view, AnglePair) for view in views):
+        raise ValueError("arrows=True needs longitude and the first latitude. Leave out components.")
+    colorings = read_colorings(
+        adata, keys, layer=layer, gene_symbols=gene_symbols, use_raw=use_raw, palette=palette
+    )
+    shown = _shown_colorings(colorings, groups, options.mask)
+    stops = []
     if arrows:
-        phases = read_phases(adata, phase_key or _phase_column(colorings, order), order)
-        means = phase_means(angles, phases)
-    if isinstance(kwargs.get("mask_obs"), str):
-        kwargs["mask_obs"] = cell_mask(adata, kwargs["mask_obs"])
-    size = kwargs.pop("s", np.clip(100_000 / adata.n_obs, 0.5, 110)) if size is None else size
-    options = {"size": size, "legend_loc": legend_loc, "cmap": kwargs.pop("color_map", cmap)} | kwargs
+        phase_key = _phase_column(adata, places, keys, colorings, order) if phase_key is None else phase_key
+        stops = phase_stops(places, read_phases(adata, phase_key, order))
+    edges = read_edges(adata, options.own["neighbors_key"]) if options.own["edges"] else None
+    names = read_names(adata, annotate)
+    contents = pair_up(shown, views, options)
 
-    with panels(len(colorings), ax, save, view.size, ncols, projection=view.axes_name) as axes:
-        for i, (panel, coloring, own_title) in enumerate(
-            zip(axes, colorings, per_panel(title, len(axes)), strict=True)
-        ):
-            _scatter(panel, view, coloring, groups, _options_of_panel(options, i))
-            if arrows:
-                draw_cycle(panel, view, phases.names, means)
+    first = views[0]
+    with panels(len(contents), ax, save, first.size, ncols, options.gaps, projection=first.axes_name) as axes:
+        for i, (panel, own_title) in enumerate(zip(axes, per_panel(title, len(axes)), strict=True)):
+            coloring, view = contents[i]
+            scatter(panel, view, coloring, options.of_panel(i))
+            if edges is not None:
+                draw_edges(panel, view, edges, options.own["edges_width"], options.own["edges_color"])
+            draw_cycle(panel, view, stops, options.own["arrows_kwds"])
             view.decorate(panel)
-            name = "" if coloring is None else coloring.name
-            set_title(panel, own_title, "\n".join(filter(None, [name, view_note(angles)])))
-        drawn = finish(axes, show, return_fig, save)
+            lines = [coloring and coloring.name, view.note]
+            set_title(panel, own_title, "\n".join(filter(None, lines)), view.title_pad)
+        if names:
+            axes[0].figure.figure.draw_without_rendering()
+            for panel, (_, view) in zip(axes, contents, strict=True):
+                write_names(panel, view.place(view.coordinates), names)
+        drawn = finish(axes, show, return_fig, save, places.key)
     remember_colors(adata, colorings)
     return drawn
 
 
-def _choose_view(projection: str | None, ax: Axes | None, is_circle: bool) -> type[View]:
-    if projection is None:
-        projection = ax.name if ax is not None and ax.name in VIEWS else None
-    if projection is None:
-        view_type = Ring if is_circle else View
-    else:
-        check_choice("projection", projection, VIEWS)
-        view_type = VIEWS[projection]
-    if ax is not None and ax.name != view_type.axes_name:
-        raise ValueError(
-            f"This view needs {view_type.axes_name} axes, and ax is {ax.name}. "
-            f"Make it with fig.add_subplot(projection={view_type.axes_name!r})."
-        )
-    return view_type
-
-
-def _checked_groups(groups: str | Sequence[str] | None, colorings: list[Coloring | None]) -> list[str] | None:
-    if groups is None:
-        return None
+def _shown_colorings(
+    colorings: list[Coloring | None], groups: str | Sequence[str] | None, mask: Array | None
+) -> list[Coloring | None]:
+    """Grey out the cells that ``groups`` and ``mask_obs`` leave out."""
+    wanted = [] if groups is None else [str(group) for group in np.atleast_1d(groups)]
     known = [label for coloring in colorings if coloring is not None for label in coloring.palette or ()]
-    wanted = [str(group) for group in np.atleast_1d(groups)]
-    if not set(wanted) & set(known):
+    if wanted and known and not set(wanted) & set(known):
         raise KeyError(
             f"groups names {listing(wanted)}, but the categories of color are: {listing(known, 20)}."
         )
-    return wanted
+    shown = [coloring and coloring.only_groups(wanted) for coloring in colorings]
+    return shown if mask is None else [coloring and coloring.only(mask) for coloring in shown]
 
 
-def _phase_column(colorings: list[Coloring | None], order: Sequence[str] | None) -> str:
-    for coloring in colorings:
+def _phase_column(
+    adata: AnnData,
+    places: Places,
+    keys: list[Key | None],
+    colorings: list[Coloring | None],
+    order: Sequence[str] | None,
+) -> Key:
+    for key, coloring in zip(keys, colorings, strict=True):
         if coloring is not None and coloring.palette and (order is not None or are_phases(coloring.palette)):
-            return coloring.name
-    return "phase"
-
-
-def _options_of_panel(options: dict[str, Any], panel: int) -> dict[str, Any]:
-    listed = {name for name in _PER_PANEL_OPTIONS if isinstance(options.get(name), list | tuple)}
-    return options | {name: options[name][min(panel, len(options[name]) - 1)] for name in listed}
-
-
-def _scatter(
-    ax: Any, view: View, coloring: Coloring | None, groups: list[str] | None, options: dict[str, Any]
-) -> None:
-    """Let scanpy draw the points and the legend, from a small AnnData that holds just this panel."""
-    import scanpy
-
-    n_cells = len(view.angles)
-    panel = AnnData(obs=pd.DataFrame(index=pd.RangeIndex(n_cells).astype(str)))
-    panel.obsm["X_view"] = view.place(view.angles)
-    colorbar_loc = options.pop("colorbar_loc", "right")
-    if coloring is None:
-        options.setdefault("na_color", "0.45")
-    elif coloring.palette is not None:
-        panel.obs["color"], panel.uns["color_colors"] = coloring.values, list(coloring.palette.values())
-        options["groups"] = [group for group in groups or () if group in coloring.palette] or None
-    else:
-        panel.obs["color"] = coloring.values
-        if coloring.is_angle:
-            # The map's ends are pale, so the points need an outline where they stand alone.
-            outline = {"edgecolor": "0.5", "linewidth": 0.3} if n_cells <= RASTER_POINTS else {}
-            options = {"vmin": 0, "vmax": TURN, "sort_order": False} | outline | options
-            options["cmap"] = options["cmap"] or CYCLIC_MAP
-    if view.axes_name == "3d":
-        options |= {"projection": "3d", "depthshade": False, "s": options["size"]}
-
-    n_before = len(ax.collections)
-    options = {"frameon": True} | options
-    scanpy.pl.embedding(
-        panel, "view", color=coloring and "color", ax=ax, show=False, colorbar_loc=None, **options
-    )
-    drawn = [points for points in ax.collections[n_before:] if len(points.get_offsets())]
-    for points in drawn:
-        points.set_rasterized(n_cells > RASTER_POINTS)
-    legend = ax.get_legend()
-    keep_plain(*ax.texts, *(legend.get_texts() if legend else ()))
-    if legend and view.axes_name == "polar" and options["legend_loc"] == "right margin":
-        legend.set_bbox_to_anchor((1.1, 0.5))
-    if coloring is not None and coloring.palette is None and colorbar_loc is not None:
-        pad = 0.1 if view.axes_name == "polar" else 0.02
-        bar = ax.figure.colorbar(drawn[-1], ax=ax, location=colorbar_loc, pad=pad, shrink=0.75, aspect=25)
-        if coloring.is_angle:
-            bar.set_ticks(np.linspace(0, TURN, 5), labels=[degrees(angle) for angle in range(0, 361, 90)])
+            return key
+    return f"{places.key}_phase" if places.is_cycle and "phase" not in adata.obs.columns else "phase"

@@ -1,32 +1,36 @@
-"""Ways to lay longitude and latitude on a page. Angles come in as radians, and are labelled in degrees."""
+"""Ways to lay a fit on a page. Angles come in as radians, and are labelled in degrees.
+
+Each view takes longitude and a second coordinate: latitude on a sphere, distance from the centre on a circle.
+"""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import Circle, Wedge
-from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from scsrca._common import Array
-from scsrca._core.angles import TURN, to_angles, to_unit_vectors
-from scsrca._core.cycle.phases import PHASE_STARTS
+from scsrca._core.angles import TURN, to_angles
 
-from ._colors import phase_palette
+from ._cycle_axis import POSITION_LABEL, mark_phases_above, mark_phases_along, mark_phases_around
+from ._figure import HALO, degrees
+from ._places import Places
 
 _GRID = {"color": "0.85", "linewidth": 0.6}
-# A circle has no latitude; its cells are spread over this much, at random, to be seen.
-JITTER = np.radians(8)
-JITTER_NOTE = "spread about the circle is random"
+_FITTED = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 2.5}
+_REMARK = {"color": "0.25", "size": "small", "path_effects": HALO, "zorder": 4}
+_STEPS = [1, 1.5, 2, 3, 5, 10]
+_DISTANCE_LABEL = "Distance from centre (radii)"
+_AROUND = np.linspace(-np.pi, np.pi, 181)
 
 
-def degrees(value: float, position: object = None) -> str:
-    return f"{round(value, 9) + 0:.10g}°".replace("-", "\N{MINUS SIGN}")
-
-
-def _latitude_range(angles: Array) -> tuple[float, float]:
-    low, high = np.degrees([angles[:, 1].min(), angles[:, 1].max()])
+def _padded_range(angles: Array) -> tuple[float, float]:
+    low, high = np.degrees([angles.min(), angles.max()])
     margin = 0.05 * (high - low) if high - low > 1e-9 else 1.0
     return low - margin, high + margin
+
+
+def _parallel(height: float) -> Array:
+    return np.column_stack([_AROUND, np.full(len(_AROUND), height)])
 
 
 def _raise_above_cells(ax: Any, labels: list[Any]) -> None:
@@ -34,78 +38,170 @@ def _raise_above_cells(ax: Any, labels: list[Any]) -> None:
     ax.set_axisbelow(False)
     ax.grid(True, color="0.5", alpha=0.3, linewidth=0.6)
     for label in labels:
-        label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+        label.set_path_effects(HALO)
 
 
 class View:
-    """The plain map: longitude against latitude."""
+    """The plain map: longitude against latitude, or against distance."""
 
     axes_name = "rectilinear"
     size = (5.6, 3.6)
     has_seam = True
 
-    def __init__(self, angles: Array, *, is_circle: bool, is_cycle: bool) -> None:
-        self.angles, self.is_circle, self.is_cycle = angles, is_circle, is_cycle
+    def __init__(self, places: Places) -> None:
+        self.places, self.is_circle, self.is_cycle = places, places.is_circle, places.is_cycle
+        self.coordinates, self.note = places.coordinates, places.note
 
-    def place(self, angles: Array) -> Array:
-        return np.degrees(angles)
+    def place(self, coordinates: Array) -> Array:
+        return coordinates * [np.degrees(1), 1 if self.is_circle else np.degrees(1)]
 
     def decorate(self, ax: Any) -> None:
-        ax.set(xlim=(-180, 180), xticks=range(-180, 181, 60), ylim=_latitude_range(self.angles))
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 5, 10]))
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_formatter(FuncFormatter(degrees))
+        ax.set(xlim=(-180, 180), xticks=range(-180, 181, 60), axisbelow=True)
+        ax.xaxis.set_major_formatter(FuncFormatter(self._turn_label))
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10] if self.is_circle else _STEPS))
+        if self.is_circle:
+            ax.set_ylim(-0.04 * self.places.reach, self.places.reach)
+        else:
+            ax.set_ylim(self._latitude_range())
+            if self.is_cycle:
+                ax.yaxis.set_major_locator(MultipleLocator(30))
+        ax.yaxis.set_major_formatter(FuncFormatter(self._height_label))
         self._label(ax)
+        if self.is_cycle:
+            mark_phases_above(ax)
+
+    @property
+    def title_pad(self) -> float | None:
+        """Points between the axes and the title, where the names of the phases need room."""
+        return 20 if self.is_cycle and type(self) is View else None
+
+    @property
+    def _ring_height(self) -> float:
+        return 1.0 if self.is_circle else 0.0
+
+    def _latitude_range(self) -> tuple[float, float]:
+        ring_and_pole = [0, np.pi / 2] if self.is_cycle else []
+        return _padded_range(np.append(self.coordinates[:, 1], ring_and_pole))
+
+    def _turn_label(self, angle: float, position: object = None) -> str:
+        """Positions count from 0 to 360, and longitudes from -180 to 180."""
+        return degrees(angle % 360 if self.is_cycle else angle - 360 * (angle > 180))
+
+    def _height_label(self, height: float, position: object = None) -> str:
+        label = f"{height:g}" if self.is_circle else degrees(height)
+        at_rest = 0 if self.is_circle else 90
+        names = {self._ring_height: "dividing", at_rest: self.places.resting_label} if self.is_cycle else {}
+        return f"{names[height]}  {label}".replace("% ", "%\n") if height in names else label
+
+    @property
+    def _turn_name(self) -> str:
+        return POSITION_LABEL if self.is_cycle else "Longitude"
 
     def _label(self, ax: Any) -> None:
-        ax.set(xlabel="Longitude (degrees)", ylabel="Latitude (degrees)", axisbelow=True)
+        ax.set_xlabel(f"{self._turn_name} (degrees)")
+        ax.set_ylabel(_DISTANCE_LABEL if self.is_circle else "Latitude (degrees)")
         ax.grid(True, **_GRID)
-        if self.is_circle:
-            ax.set(yticks=[], ylabel="Random spread")
+        self._draw_ring(ax)
+
+    def _draw_ring(self, ax: Any) -> None:
+        if self.is_circle or self.is_cycle:
+            ax.plot(*self.place(_parallel(self._ring_height)).T, **_FITTED)
+
+    def _key(self, inwards: str) -> str:
+        """Say in words what the dashed ring and the middle are."""
+        if self.is_cycle:
+            return f"Dashed ring: dividing. {inwards}: {self.places.resting_label}"
+        return "Dashed: the fitted circle" if self.is_circle else "Latitude inwards"
+
+
+class AnglePair(View):
+    """Any two angles of a sphere against each other."""
+
+    def __init__(self, places: Places, dimensions: tuple[int, ...]) -> None:
+        super().__init__(places)
+        self.dimensions, self.has_seam = dimensions, dimensions[0] == 0
+        self.coordinates, self.note = places.angles[:, list(dimensions)], ""
+
+    def decorate(self, ax: Any) -> None:
+        for name, dimension, angles in zip("xy", self.dimensions, self.coordinates.T, strict=True):
+            label = f"Latitude {dimension}" if dimension else "Longitude"
+            limits = _padded_range(angles) if dimension else (-180, 180)
+            ax.set(**{f"{name}lim": limits, f"{name}label": f"{label} (degrees)"})
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set(major_locator=MaxNLocator(6, steps=_STEPS), major_formatter=FuncFormatter(degrees))
+        ax.set_axisbelow(True)
+        ax.grid(True, **_GRID)
 
 
 class Mollweide(View):
+    """A circle's plane is wrapped round the globe, with its centre at the north pole."""
+
     axes_name = "mollweide"
     size = (6.6, 3.5)
 
-    def place(self, angles: Array) -> Array:
-        return angles
+    def place(self, coordinates: Array) -> Array:
+        if not self.is_circle:
+            return coordinates
+        return np.column_stack([coordinates[:, 0], np.pi / 2 - 2 * np.arctan(coordinates[:, 1])])
 
     def decorate(self, ax: Any) -> None:
         ax.set_longitude_grid(60)
-        ax.set_latitude_grid(30)
+        heights = np.array([0.25, 0.5, 1, 2, 4]) if self.is_circle else np.radians(range(-60, 61, 30))
+        ax.set_yticks(
+            self.place(np.column_stack([heights, heights]))[:, 1],
+            [self._height_label(h if self.is_circle else round(np.degrees(h))) for h in heights],
+        )
         self._label(ax)
         ax.tick_params(axis="x", labelsize="small")
         _raise_above_cells(ax, ax.get_xticklabels())
+        if self.is_circle or self.is_cycle:
+            # The cells crowd the equator, where these labels would lie.
+            ax.tick_params(axis="x", labelbottom=False)
+            for angle in range(-120, 121, 60):
+                ax.text(*np.radians([angle, -48]), self._turn_label(angle), ha="center", **_REMARK)
+        if self.is_cycle:
+            mark_phases_along(ax, np.radians(-56))
+            ax.text(0.5, 1.01, self.places.resting_label, ha="center", va="bottom", transform=ax.transAxes)
+
+    @property
+    def title_pad(self) -> float | None:
+        return 20 if self.is_cycle else None
 
 
 class Polar(View):
     """Seen from above the north pole."""
 
     axes_name = "polar"
-    size = (5.2, 4.4)
+    size = (5.2, 4.6)
     has_seam = False
 
-    def place(self, angles: Array) -> Array:
-        return np.column_stack([angles[:, 0], 90 - np.degrees(angles[:, 1])])
+    def place(self, coordinates: Array) -> Array:
+        if self.is_circle:
+            return coordinates
+        return np.column_stack([coordinates[:, 0], 90 - np.degrees(coordinates[:, 1])])
 
     def decorate(self, ax: Any) -> None:
-        lowest = _latitude_range(self.angles)[0]
-        ticks = [
-            t for t in MaxNLocator(4, steps=[1, 1.5, 2, 3, 5, 10]).tick_values(lowest, 90) if lowest < t < 90
-        ]
-        ticks = [] if self.is_circle else ticks
-        ax.set_yticks([90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small")
+        if self.is_circle:
+            edge = self.places.reach
+            ticks = [t for t in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, edge) if 0 < t < edge]
+            ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks], fontsize="small")
+        else:
+            lowest = self._latitude_range()[0]
+            edge = 90 - lowest
+            ticks = [t for t in MaxNLocator(4, steps=_STEPS).tick_values(lowest, 90) if lowest < t < 90]
+            ax.set_yticks([90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small")
         ax.set_xticks(np.radians(range(0, 360, 45)), [self._turn_label(angle) for angle in range(0, 360, 45)])
-        xlabel = self._circle_label() if self.is_circle else "Longitude around, latitude inwards (degrees)"
-        ax.set(xlim=(0, TURN), ylim=(0, 90 - lowest), xlabel=xlabel, ylabel="")
+        self._draw_ring(ax)
+        if self.is_cycle:
+            edge *= 1.06
+            mark_phases_around(ax, edge)
+        ax.set(xlim=(0, TURN), ylim=(0, edge), xlabel=self._caption(), ylabel="", rlabel_position=90)
         _raise_above_cells(ax, ax.get_yticklabels())
 
-    def _circle_label(self) -> str:
-        return f"{'Cycle position' if self.is_cycle else 'Longitude'} (degrees); radial spread is random"
-
-    def _turn_label(self, angle: int) -> str:
-        return degrees(angle - 360 if angle > 180 and not self.is_cycle else angle)
+    def _caption(self) -> str:
+        if not self.is_circle and not self.is_cycle:
+            return "Longitude around, latitude inwards (degrees)"
+        return f"{self._turn_name} (degrees)\n{self._key('Centre' if self.is_circle else 'Pole')}"
 
 
 class Ring(Polar):
@@ -113,28 +209,24 @@ class Ring(Polar):
 
     axes_name = "rectilinear"
 
-    def place(self, angles: Array) -> Array:
-        return to_unit_vectors(angles[:, :1]) * (1 + angles[:, 1:])
+    def place(self, coordinates: Array) -> Array:
+        return self.places.in_space(coordinates)[:, :2]
 
     def decorate(self, ax: Any) -> None:
-        ax.add_patch(Circle((0, 0), 1, fill=False, zorder=0, **_GRID))
+        edge = 1.06 * self.places.reach
         for angle in range(0, 360, 45):
-            direction = to_unit_vectors(np.radians([[angle]]))[0]
-            ax.plot(*np.outer(direction, [0.8, 1.2]), zorder=0, **_GRID)
-            ax.text(*1.36 * direction, self._turn_label(angle), ha="center", va="center")
+            direction = self.place(np.array([[np.radians(angle), 1]]))[0]
+            ax.plot(*np.outer(direction, [0, edge]), zorder=0, **_GRID)
+            label_place = edge * direction * [1.19, 1.12]
+            ax.text(*label_place, self._turn_label(angle), ha="center", va="center", size="small")
+        self._draw_ring(ax)
         if self.is_cycle:
-            self._mark_phases(ax)
-        ax.set(xlim=(-1.55, 1.55), ylim=(-1.5, 1.5), aspect="equal", ylabel="", frame_on=False)
-        ax.set_xlabel(self._circle_label())
-
-    def _mark_phases(self, ax: Any) -> None:
-        edges = np.degrees([*PHASE_STARTS.values(), TURN])
-        for (phase, color), start, end in zip(
-            phase_palette(list(PHASE_STARTS)).items(), edges, edges[1:], strict=False
-        ):
-            ax.add_patch(Wedge((0, 0), 0.76, start + 1, end - 1, width=0.035, color=color, linewidth=0))
-            middle = to_unit_vectors(np.radians([[(start + end) / 2]]))[0]
-            ax.text(*0.56 * middle, phase, ha="center", va="center", color="0.25")
+            mark_phases_around(ax, edge)
+        else:
+            ax.plot(*self.place(_parallel(edge)).T, zorder=0, **_GRID)
+        limits = edge * np.array([-1, 1])
+        ax.set(xlim=1.32 * limits, ylim=1.2 * limits, aspect="equal", frame_on=False)
+        ax.set(xlabel=self._caption(), ylabel="")
 
 
 class Solid(View):
@@ -142,36 +234,53 @@ class Solid(View):
     size = (5.2, 4.4)
     has_seam = False
 
-    def place(self, angles: Array) -> Array:
-        return to_unit_vectors(angles)
+    def place(self, coordinates: Array) -> Array:
+        return self.places.in_space(coordinates)
 
     def decorate(self, ax: Any) -> None:
-        longitude, latitude = np.meshgrid(np.linspace(0, TURN, 73), np.linspace(-np.pi / 2, np.pi / 2, 37))
-        mesh = self.place(np.column_stack([longitude.ravel(), latitude.ravel()])).T.reshape(
-            3, *longitude.shape
-        )
         ax.computed_zorder = False
-        ax.plot_wireframe(*mesh, rstride=6, cstride=6, zorder=0, color="0.8", linewidth=0.6)
-        ax.text(0, 0, 1.1, "N", ha="center", color="0.25")
-        azimuth, elevation = np.degrees(to_angles(self.place(self.angles).mean(axis=0)[None])[0])
-        ax.view_init(elev=35 if self.is_circle else np.clip(elevation, 25, 60), azim=azimuth)
-        ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), proj_type="ortho")
-        ax.set_box_aspect((1, 1, 1), zoom=1.55)
+        edge = self.places.reach if self.is_circle else 1.0
+        for line in graticule(self.places):
+            ax.plot(*line.T, zorder=0, color="0.8", linewidth=0.6, clip_on=False, in_layout=False)
+        self._draw_ring(ax)
+        if self.is_cycle:
+            mark_phases_around(ax, 1.08 * edge)
+        if not self.is_circle:
+            ax.text(
+                0,
+                0,
+                1.2 if self.is_cycle else 1.1,
+                "resting" if self.is_cycle else "N",
+                ha="center",
+                **_REMARK,
+            )
+        if self.is_circle or self.is_cycle:
+            key = self._key("Centre" if self.is_circle else "Pole")
+            ax.text2D(0.5, 0, key, ha="center", va="top", transform=ax.transAxes)
+        azimuth, elevation = np.degrees(viewpoint(self.places))
+        ax.view_init(elev=elevation, azim=azimuth)
+        ax.set(xlim=(-edge, edge), ylim=(-edge, edge), zlim=(-edge, edge), proj_type="ortho")
+        ax.set_box_aspect((1, 1, 1), zoom=1.45 if self.is_cycle else 1.55)
+        ax.set(xlabel="", ylabel="", zlabel="")
         ax.set_axis_off()
-        if self.is_circle:
-            ax.text2D(0.5, 0, JITTER_NOTE.capitalize(), ha="center", va="top", transform=ax.transAxes)
 
 
 VIEWS: dict[str, type[View]] = {"2d": View, "mollweide": Mollweide, "polar": Polar, "3d": Solid}
 
 
-def two_angles(angles: Array) -> Array:
-    """Return longitude and one latitude: the first, or a random one for a circle."""
-    if angles.shape[1] > 1:
-        return angles[:, :2]
-    return np.column_stack([angles, np.random.default_rng(0).uniform(-JITTER, JITTER, len(angles))])
+def graticule(places: Places) -> list[Array]:
+    """Return parallels and meridians in space or, for a circle, its rim and spokes."""
+    if places.is_circle:
+        heights, span = np.array([places.reach]), np.array([0, places.reach])
+    else:
+        heights, span = np.radians(range(-60, 61, 30)), _AROUND / 2
+    meridians = [np.column_stack([np.full(len(span), turn), span]) for turn in np.radians(range(0, 360, 30))]
+    return [places.in_space(line) for line in (*map(_parallel, heights), *meridians)]
 
 
-def view_note(angles: Array) -> str:
-    n_dims = angles.shape[1]
-    return f"{n_dims}-sphere, seen along its 3 widest axes" if n_dims > 2 else ""
+def viewpoint(places: Places) -> tuple[float, float]:
+    """Return the longitude and latitude to look from: above most cells, or so that a whole ring shows."""
+    if places.is_circle or places.is_cycle:
+        return -np.pi / 2, np.radians(50 if places.is_circle else 28)
+    longitude, latitude = to_angles(places.in_space(places.coordinates).mean(axis=0)[None])[0]
+    return longitude, np.clip(latitude, *np.radians([25, 60]))

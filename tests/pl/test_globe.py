@@ -10,6 +10,8 @@ import pytest
 
 import scsrca
 
+from helpers import placed_tissue
+
 MARKUP = ["<b>bold</b>", "</script><i>x", "$5 & $6"]
 
 # Writes into the title how many objects WebGL drew, and the labels as the page shows them.
@@ -43,15 +45,27 @@ def test_a_sample_is_announced(fitted):
     assert (len(figure.data[-1].x), figure.layout.title.text) == (50, "50 of 247 cells")
 
 
-def test_the_random_spread_of_a_circle_is_announced(fitted):
-    figure = scsrca.pl.globe(fitted, "phase", basis="cycle")
-    assert figure.layout.title.text == "phase; spread about the circle is random"
+def test_a_circle_shows_real_distances(fitted):
+    figure = scsrca.pl.globe(fitted, basis="cycle")
+    cells = figure.data[-1]
+    np.testing.assert_allclose(np.hypot(cells.x, cells.y), fitted.obs["cycle_strength"], atol=1e-5)
+    assert not np.any(cells.z)
+    assert figure.layout.scene.xaxis.range[1] > fitted.obs["cycle_strength"].max()
 
 
-def test_a_sampled_circle_announces_both(fitted):
-    figure = scsrca.pl.globe(fitted, basis="cycle", max_cells=50)
-    assert len(figure.data[-1].x) == 50
-    assert figure.layout.title.text == "spread about the circle is random; 50 of 247 cells"
+def test_the_cycles_sphere_names_its_ring_and_pole():
+    notes = scsrca.pl.globe(placed_tissue(n_dims=2), basis="cycle").layout.scene.annotations
+    assert {note.text: note.z for note in notes}.items() >= {"75% resting": 1, "dividing": 0}.items()
+
+
+def test_a_sample_keeps_a_rare_group():
+    adata = placed_tissue(2000)
+    adata.obs["type"] = np.where(np.arange(2000) < 3, "rare", "common")
+    figure = scsrca.pl.globe(adata, "type", basis="cycle", max_cells=50)
+    assert {trace.name: len(trace.x) for trace in figure.data if trace.showlegend} == {
+        "common": 47,
+        "rare": 3,
+    }
 
 
 def test_the_file_draws_offline_with_plain_labels(marked_up, tmp_path):

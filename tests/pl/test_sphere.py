@@ -3,12 +3,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.text import Text
 
 import scsrca
 from scsrca.pl import sphere
 
-from helpers import labelled_angles, refused, round_trip, unchanged
+from helpers import as_adata, labelled_angles, placed_tissue, refused, round_trip, unchanged
+
+PROJECTIONS = [None, "2d", "mollweide", "polar", "3d"]
 
 
 def legend(ax):
@@ -33,7 +36,7 @@ def test_the_map_is_in_degrees_with_latitude_fitted(fitted):
     assert ax.get_xticklabels()[-1].get_text() == "180°"
 
 
-@pytest.mark.parametrize("projection", [None, "2d", "mollweide", "polar", "3d"])
+@pytest.mark.parametrize("projection", PROJECTIONS)
 @pytest.mark.parametrize("basis", ["srca", "cycle"])
 def test_every_view_draws_every_cell(fitted, projection, basis, tmp_path):
     colors = ["phase", "TOP2A", "cycle_position", None]
@@ -46,19 +49,91 @@ def test_every_view_draws_every_cell(fitted, projection, basis, tmp_path):
             assert ax.patch.contains_points(ax.transData.transform(ax.collections[0].get_offsets())).all()
 
 
-def test_a_circle_is_a_ring_at_the_cells_angles(fitted):
-    x, y = sphere(fitted, basis="cycle", show=False).collections[0].get_offsets().T
-    np.testing.assert_allclose(np.arctan2(y, x), fitted.obsm["X_cycle"][:, 0])
-    np.testing.assert_allclose(np.hypot(x, y), 1, atol=0.15)
+def distances_on_page(ax):
+    """Undo each view."""
+    dots = ax.collections[0]
+    x, y = np.asarray(dots._offsets3d[:2] if ax.name == "3d" else dots.get_offsets().T)
+    if ax.name == "mollweide":
+        return np.tan(np.pi / 4 - y / 2)
+    return np.hypot(x, y) if ax.name == "3d" or not ax.get_frame_on() else y
 
 
-@pytest.mark.parametrize("projection", [None, "2d", "mollweide", "polar", "3d"])
-@pytest.mark.parametrize(("basis", "is_circle"), [("srca", False), ("cycle", True)])
-def test_only_a_circle_says_that_its_spread_is_random(fitted, projection, basis, is_circle):
-    ax = sphere(fitted, basis=basis, projection=projection, show=False)
-    words = " ".join([ax.get_xlabel(), ax.get_ylabel(), *(text.get_text() for text in ax.texts)]).lower()
-    assert ("random" in words) == is_circle
-    assert not (is_circle and "latitude" in words)
+def words(ax):
+    return " ".join(text.get_text() for text in ax.findobj(Text))
+
+
+def test_a_circle_is_a_ring_at_the_cells_angles():
+    adata = placed_tissue()
+    x, y = sphere(adata, basis="cycle", show=False).collections[0].get_offsets().T
+    np.testing.assert_allclose(np.arctan2(y, x), adata.obsm["X_cycle"][:, 0])
+
+
+@pytest.mark.parametrize("projection", PROJECTIONS)
+def test_every_view_of_a_circle_shows_real_distances(projection):
+    tissue = placed_tissue()
+    ax = sphere(tissue, basis="cycle", projection=projection, show=False)
+    np.testing.assert_allclose(distances_on_page(ax), tissue.obs["cycle_strength"])
+    turns, radii = np.linspace(0, 2 * np.pi, 40, endpoint=False), np.resize([0.8, 1.2], 40)
+    rings = as_adata(5 * radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)]))
+    scsrca.tl.srca(rings, 1)
+    ax = sphere(rings, projection=projection, show=False)
+    np.testing.assert_allclose(distances_on_page(ax), radii, atol=1e-4)
+
+
+def test_a_circle_saved_without_distances_says_so():
+    ax = sphere(labelled_angles([0, 1, 2], ["G1", "S", "G2M"]), show=False)
+    np.testing.assert_allclose(distances_on_page(ax), 1)
+    assert "no distances saved" in ax.get_title()
+
+
+@pytest.mark.parametrize("n_dims", [1, 2])
+@pytest.mark.parametrize("projection", PROJECTIONS)
+def test_a_cycle_names_its_ring_and_its_place_of_rest(n_dims, projection):
+    ax = sphere(placed_tissue(n_dims=n_dims), basis="cycle", projection=projection, arrows=True, show=False)
+    ax.figure.canvas.draw()
+    assert "dividing" in words(ax)
+    assert "75% resting" in words(ax).replace("\n", " ")
+
+
+def test_stages_come_in_order_and_rest_lies_grey_and_off_the_loop():
+    ax = sphere(placed_tissue(), "cycle_stage", basis="cycle", arrows=True, show=False)
+    assert list(legend(ax)) == ["G0", "G1", "G1/S", "S", "G2", "M"]
+    assert len(set(to_rgb(legend(ax)["G0"]))) == 1
+    legs = [line.get_xydata() for line in ax.lines if line.get_gid()]
+    assert len(legs) == 5
+    assert np.hypot(*np.vstack(legs).T).min() > 0.7
+
+
+def pixels(ax):
+    ax.figure.canvas.draw()
+    return np.asarray(ax.figure.canvas.buffer_rgba())[..., :3].astype(int)
+
+
+@pytest.mark.parametrize("projection", [None, "3d"])
+def test_a_rare_group_shows_among_many_cells(projection):
+    adata = placed_tissue(20_000)
+    adata.obs["type"] = np.where(
+        (adata.obs["cycle_stage"] == "G0") & (np.arange(20_000) < 20), "rare", "usual"
+    )
+    options = {"palette": {"rare": "red", "usual": "blue"}, "legend_loc": None, "projection": projection}
+    image = pixels(sphere(adata, "type", basis="cycle", show=False, **options))
+    assert np.sum(np.abs(image - [255, 0, 0]).sum(axis=-1) < 60) > 30
+
+
+def test_names_are_written_beside_their_points_without_overlap():
+    adata = labelled_angles([[0, 0], [0.01, 0], [0.02, 0], [2, 1]], ["G1"] * 4)
+    adata.obs_names = [f"$donor_{i}$" for i in range(4)]
+    ax = sphere(adata, annotate=True, show=False)
+    names = [text for text in ax.texts if text.get_text()]
+    assert [text.get_text() for text in names] == list(adata.obs_names)
+    np.testing.assert_allclose([text.xy for text in names], np.degrees(adata.obsm["X_srca"]))
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in names]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    adata.obs["note"] = [None, "outlier", None, None]
+    for annotate, expected in [("note", "outlier"), (["$donor_3$"], "$donor_3$")]:
+        ax = sphere(adata, annotate=annotate, projection="3d", show=False)
+        assert {text.get_text() for text in ax.texts} - {"N", ""} == {expected}
 
 
 def test_a_higher_sphere_states_its_view(leng):
@@ -127,6 +202,8 @@ def test_a_position_gets_a_cyclic_map(fitted):
         points.to_rgba(np.array([0.0])), points.to_rgba(np.array([2 * np.pi])), atol=0.01
     )
     assert points.get_clim() == (0, 2 * np.pi)
+    brightness = points.to_rgba(np.linspace(0, 2 * np.pi, 100))[:, :3] @ [0.21, 0.72, 0.07]
+    assert brightness.max() < 0.7
 
 
 def test_ax_return_fig_show_and_save(fitted, tmp_path):
@@ -195,8 +272,13 @@ def test_many_points_make_a_small_pdf(tmp_path):
         ({"color": "phase", "groups": "G3"}, KeyError, "groups names 'G3'"),
         ({"color": "phase", "palette": {"G1": "red"}}, KeyError, "no colour for 'S'"),
         ({"projection": "mercator"}, ValueError, "'mollweide'"),
-        ({"save": True}, ValueError, "a path"),
-        ({"use_raw": True}, ValueError, "does not read .raw"),
+        ({"save": 1.5}, ValueError, "a path"),
+        ({"use_raw": True}, ValueError, "has no .raw"),
+        ({"annotate": True}, ValueError, "247 names"),
+        ({"annotate": ["nobody"]}, KeyError, "no 'nobody'"),
+        ({"edges": True}, ValueError, "scanpy.pp.neighbors"),
+        ({"components": "1,3"}, ValueError, "2 angle"),
+        ({"size": [1, 2]}, ValueError, "one for each of 247"),
     ],
 )
 def test_refusals(fitted, options, error, message):
