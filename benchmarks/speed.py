@@ -1,7 +1,8 @@
 """Time scsrca against its peers: ``python benchmarks/speed.py [case ...]``.
 
-Each ratio is the median over rounds that run both sides back to back. Run it on an idle machine; the
-cases on disk write about 4 GB to the temporary folder. Peak memory is read from Linux's /proc.
+Each ratio is the median over rounds that run both sides back to back. Run it on an idle machine. The
+cases on disk write about 5 GB to the temporary folder; ``ten_million``, which runs only if named, writes
+17 GB. Peak memory is read from Linux's /proc.
 """
 
 import argparse
@@ -12,6 +13,8 @@ import sys
 import tempfile
 import time
 from functools import cache, partial
+from importlib.metadata import version
+from importlib.util import find_spec
 from itertools import combinations
 from pathlib import Path
 from statistics import median
@@ -24,9 +27,12 @@ from scipy.optimize import minimize
 import scsrca
 
 from cycle_scoring import tirosh_lists
-from speed_data import imaging_cells, sparse_cells
+from reference_data import MissingDataError
+from speed_data import imaging_cells, sparse_cells, tissue_cells, write_repeated
 
 MB = 2**20
+# tl.srca chooses among this many principal axes, so every peer is asked for as many.
+N_AXES = 20
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -51,13 +57,14 @@ def in_fresh_process(expression, **environment):
 
 
 def measure(path, tool, backed=None):
-    """Return the seconds, the extra memory and the peak memory of one call."""
-    getattr(scsrca.tl, tool)(sparse_cells(300, 250))
+    """Return the seconds, the extra memory, the peak memory and the processor seconds of one call."""
+    call = partial(getattr(scsrca.tl, tool), progress=False)
+    call(sparse_cells(45_000, 2000))  # Large enough to load the kernels.
     adata = ad.read_h5ad(path, backed=backed)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before = memory("VmRSS")
-    elapsed = seconds(lambda: getattr(scsrca.tl, tool)(adata, progress=False))
-    return f"{elapsed} {memory('VmHWM') - before} {memory('VmHWM')}"
+    before, started = memory("VmRSS"), time.process_time()
+    elapsed = seconds(lambda: call(adata))
+    return f"{elapsed} {memory('VmHWM') - before} {memory('VmHWM')} {time.process_time() - started}"
 
 
 def extra_memory(adata, tool="srca"):
@@ -76,11 +83,35 @@ def race(name, ours, peer, target, rounds):
     ours()
     times = [(seconds(ours), seconds(peer)) for _ in range(rounds)]
     ratio, (mine, theirs) = median(a / b for a, b in times), map(median, zip(*times, strict=True))
-    print(f"{name}: ratio {ratio:.3g} (target {target}); {mine:.2f} s against {theirs:.2f} s", flush=True)
+    aim = "" if target is None else f" (target {target})"
+    print(f"{name}: ratio {ratio:.3g}{aim}; {mine:.2f} s against {theirs:.2f} s", flush=True)
 
 
-def against_pca(name, adata, target, rounds):
-    race(name, lambda: scsrca.tl.srca(adata, progress=False), lambda: sc.pp.pca(adata), target, rounds)
+def other_pcas(values):
+    """Yield the other libraries that are installed. They get all cores, and their input ready made."""
+    if find_spec("crest"):
+        import crest
+
+        yield "crest-sc", partial(crest.tl.pca, crest.BioFrame.from_scipy(values), n_comps=N_AXES)
+    if find_spec("scranpy"):
+        import scranpy
+
+        yield "scranpy", partial(scranpy.run_pca, values.T, number=N_AXES, num_threads=os.cpu_count())
+
+
+def against_pca(name, adata, rounds, target=None, default_target=None, others=()):
+    ours = partial(scsrca.tl.srca, adata, progress=False)
+    race(
+        f"{name}, against sc.pp.pca(n_comps={N_AXES})",
+        ours,
+        partial(sc.pp.pca, adata, n_comps=N_AXES),
+        target,
+        rounds,
+    )
+    if default_target is not None:
+        race("    against its default of 50", ours, partial(sc.pp.pca, adata), default_target, rounds)
+    for library, peer in others:
+        race(f"    against {library}", ours, peer, None, rounds)
     print(f"    {extra_memory(adata)}")
 
 
@@ -100,28 +131,52 @@ def on_disk(n_cells):
     return stem
 
 
-def compile_time(rounds):
-    call = "seconds(lambda: scsrca.tl.srca(sparse_cells(300, 250)))"
+def leng_twice():
+    def analyse(adata):
+        scsrca.tl.srca(adata)
+        scsrca.tl.cell_cycle(adata)
+
+    return " ".join(str(seconds(partial(analyse, scsrca.datasets.leng2015()))) for _ in range(2))
+
+
+def large_once():
+    return seconds(partial(scsrca.tl.srca, sparse_cells(50_000, 2000), progress=False))
+
+
+def first_run(rounds):
     with tempfile.TemporaryDirectory() as folder:
-        cold, cached = (in_fresh_process(call, NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
-    print(f"first call: {cold:.1f} s with compiling, {cached:.1f} s in a later process")
+        (first, again), (later, _) = (
+            in_fresh_process("leng_twice()", NUMBA_CACHE_DIR=folder) for _ in range(2)
+        )
+        cold, cached = (in_fresh_process("large_once()", NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
+    print(
+        f"tl.srca and tl.cell_cycle on leng2015, first after installing: ratio {first / later:.2g} (target 3)"
+    )
+    print(f"    {first:.2f} s against {later:.2f} s in a later process, and {again:.2f} s in the same")
+    print(f"tl.srca on 50,000 x 2,000: {cold:.1f} s with compiling, {cached:.1f} s in a later process")
 
 
 def sparse(rounds):
-    against_pca("100,000 x 2,000 sparse", sparse_cells(100_000, 2000), 0.25, rounds)
+    adata = sparse_cells(100_000, 2000)
+    against_pca("100,000 x 2,000 sparse", adata, rounds, 0.4, 0.25, other_pcas(adata.X))
+
+
+def tissue(rounds):
+    adata = tissue_cells(100_000)
+    against_pca("100,000 x 2,000 from intestine", adata, rounds, 0.4, others=other_pcas(adata.X))
 
 
 def flagged(rounds):
     adata = ad.AnnData(wide_cells().X, var=wide_cells().var.copy())
     adata.var["highly_variable"] = np.arange(adata.n_vars) % 10 == 0
-    against_pca("2,000 flagged genes of 20,000", adata, 0.35, rounds)
+    against_pca("2,000 flagged genes of 20,000", adata, rounds, default_target=0.35)
 
 
 def dense(rounds):
     values = sparse_cells(20_000, 2000).X.toarray()
-    against_pca("20,000 x 2,000 dense, mostly zeros", ad.AnnData(values), 0.5, rounds)
+    against_pca("20,000 x 2,000 dense, mostly zeros", ad.AnnData(values), rounds, default_target=0.5)
     values += 0.3 * np.random.default_rng(0).standard_normal(values.shape, np.float32)
-    against_pca("20,000 x 2,000 dense, no zeros", ad.AnnData(values), 0.5, rounds)
+    against_pca("20,000 x 2,000 dense, no zeros", ad.AnnData(values), rounds, default_target=0.5)
 
 
 def subsets(rounds):
@@ -163,6 +218,21 @@ def backed(rounds):
     print(f"    peak memory of the process {peak / 2**30:.2f} GiB (target 1.5)")
 
 
+def ten_million(rounds):
+    """Run once, whatever the rounds. Both files repeat the same 100,000 cells."""
+    cells, path, runs = sparse_cells(100_000, 2000), Path(SCRATCH.name, "repeated.h5ad"), []
+    for times in (10, 100):
+        write_repeated(path, cells, times)
+        runs.append(in_fresh_process(f"measure({str(path)!r}, 'srca', 'r')"))
+        path.unlink()
+    (small, _, small_peak, small_busy), (large, _, peak, busy) = runs
+    print(f"10,000,000 x 2,000 backed: {large / small:.1f} times the time of a million (target 12)")
+    print(f"    {large:.0f} s against {small:.1f} s; processor time {busy:.0f} s against {small_busy:.1f} s")
+    print(
+        f"    peak memory of the process {peak / 2**30:.2f} GiB (target 4) against {small_peak / 2**30:.2f}"
+    )
+
+
 def cluster(rounds):
     import zarr
     from dask.distributed import Client, LocalCluster
@@ -172,7 +242,7 @@ def cluster(rounds):
         adata = ad.AnnData(ad.experimental.read_elem_lazy(group["X"], chunks=(20_000, 2000)))
 
         def peer():
-            sc.pp.pca(adata)
+            sc.pp.pca(adata, n_comps=N_AXES)
             adata.obsm.pop("X_pca").compute()
 
         race(
@@ -212,16 +282,19 @@ def plot(rounds):
     print(f"plot of 1,000,000 cells as PDF: {elapsed:.1f} s, {path.stat().st_size / MB:.1f} MB")
 
 
-CASES = {
-    case.__name__: case
-    for case in (compile_time, sparse, flagged, dense, subsets, cycle, backed, cluster, imports, plot)
-}
+USUAL = (sparse, tissue, first_run, flagged, dense, subsets, cycle, backed, cluster, imports, plot)
+CASES = {case.__name__: case for case in (*USUAL, ten_million)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all but the last")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
-    print(f"Python {platform.python_version()}, {os.cpu_count()} cores")
-    for name in arguments.cases or CASES:
-        CASES[name](arguments.rounds)
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    print(f"Python {platform.python_version()}, scanpy {version('scanpy')}, {os.cpu_count()} cores")
+    for case in [CASES[name] for name in arguments.cases] or USUAL:
+        try:
+            print(f"    ({case.__name__} took {seconds(partial(case, arguments.rounds)):.0f} s)", flush=True)
+        except MissingDataError as error:
+            print(f"{case.__name__} skipped: {error}")

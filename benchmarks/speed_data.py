@@ -1,11 +1,15 @@
 """Matrices for the speed benchmarks: sparse, log-like, with a cycle and a few other factors."""
 
 import anndata as ad
+import h5py
 import numpy as np
 import pandas as pd
+import scanpy as sc
 from scipy import sparse
 
 import scsrca
+
+from reference_data import log_normalize, path
 
 _BLOCK_ENTRIES = 2**23
 
@@ -40,3 +44,41 @@ def imaging_cells(n_cells=8850, n_features=40):
     )
     values = factors @ rng.normal(size=(9, n_features)) + 2.5 * rng.normal(size=(n_cells, n_features))
     return (values - values.mean(axis=0)) / values.std(axis=0)
+
+
+def tissue_cells(n_cells, n_genes=2000):
+    """Return log-normalised variable genes of cells resampled from mouse intestine.
+
+    Each is a Poisson draw round the counts of a real cell, so that no two are the same.
+    """
+    real = ad.read_h5ad(path("tissue/intestine_moor.h5ad"))
+    counts = sparse.csr_matrix(real.X, dtype=np.float32)
+    depths = np.asarray(counts.sum(axis=1)).ravel()
+    logged = log_normalize(ad.AnnData(counts.copy()))
+    sc.pp.highly_variable_genes(logged, n_top_genes=n_genes)
+    chosen = logged.var_names[logged.var["highly_variable"]].astype(int)[:n_genes]
+    rng = np.random.default_rng(0)
+    rows = rng.integers(real.n_obs, size=n_cells)
+    values = counts[:, chosen][rows]
+    factors = np.repeat(np.median(depths) / depths[rows], np.diff(values.indptr))
+    values.data = np.log1p(factors * rng.poisson(values.data)).astype(np.float32)
+    values.eliminate_zeros()
+    return ad.AnnData(values)
+
+
+def write_repeated(file_path, adata, times):
+    """Write an h5ad file of the cells ``times`` over, without holding more than one copy of the values."""
+    values = adata.X
+    ad.AnnData(obs=pd.DataFrame(index=np.arange(times * adata.n_obs).astype(str)), var=adata.var).write_h5ad(
+        file_path
+    )
+    with h5py.File(file_path, "r+") as file:
+        group = file.create_group("X")
+        shape = (times * adata.n_obs, adata.n_vars)
+        group.attrs.update({"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": shape})
+        lengths = np.tile(np.diff(values.indptr), times)
+        group["indptr"] = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        for name, part in {"data": values.data, "indices": values.indices}.items():
+            stored = group.create_dataset(name, (times * len(part),), part.dtype)
+            for start in range(0, len(stored), len(part)):
+                stored[start : start + len(part)] = part
