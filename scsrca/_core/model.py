@@ -52,8 +52,8 @@ class SphereModel:
         """The centre in the sphere's own frame, measured from the mean."""
         return self.components @ self.standardizer.apply(self.center[None])[0]
 
-    def project(self, matrix: Matrix, features: Array | None = None) -> Projection:
-        return project(matrix, self.standardizer, self.components.T, features)
+    def project(self, matrix: Matrix, feature_of_column: Array | None = None) -> Projection:
+        return project(matrix, self.standardizer, self.components.T, feature_of_column)
 
     def place(self, projection: Projection) -> Placement:
         offsets = projection.scores - self.offset

@@ -65,14 +65,14 @@ def _project_block(mean: Array, factor: Array, loadings: Array, block: Block) ->
 
 
 def project(
-    matrix: Matrix, standardizer: Standardizer, axes: Array, features: Array | None = None
+    matrix: Matrix, standardizer: Standardizer, axes: Array, feature_of_column: Array | None = None
 ) -> Projection:
     """Project standardised rows on ``axes`` in one pass.
 
-    ``features`` tells which of the standardizer's features each column is; those absent count as
-    their mean.
+    ``feature_of_column`` tells which of the standardizer's features each column of the matrix is. Features
+    without a column count as their mean.
     """
-    present = slice(None) if features is None else features
+    present = slice(None) if feature_of_column is None else feature_of_column
     factor = standardizer.factor
     loadings = np.ascontiguousarray(times(factor, axes)[present])
     work = partial(_project_block, standardizer.mean[present], factor[present], loadings)
