@@ -31,6 +31,8 @@ class Fit:
     is_flat: bool
     interpolates: bool
     looks_like_counts: bool
+    # For a circle, the rows in its plane before they moved onto it.
+    projection: Projection | None
 
     def warn_if_degenerate(self) -> None:
         if self.interpolates:
@@ -99,8 +101,11 @@ def pca_errors(principal: Candidates, n_dims: int) -> Array:
 def _narrow(projection: Projection, frame: Array) -> Projection:
     """Turn a projection on the candidates into one on a frame within their span."""
     complement = np.linalg.qr(frame, mode="complete")[0][:, frame.shape[1] :]
-    dropped = projection.scores @ complement
-    return Projection(projection.scores @ frame, projection.outside + np.einsum("ij,ij->i", dropped, dropped))
+    outside = projection.outside.copy()
+    for part in row_slices(len(outside)):
+        dropped = projection.scores[part] @ complement
+        outside[part] += np.einsum("ij,ij->i", dropped, dropped)
+    return Projection(projection.scores @ frame, outside)
 
 
 def _place(model: SphereModel, projection: Projection, frame: Array) -> Placement:
@@ -130,4 +135,5 @@ def _assemble(candidates: Candidates, frame: Array, sphere: SphereFit, axes: Arr
         is_flat=is_flat(variance, sphere.radius),
         interpolates=bool(is_exact and len(residuals) <= len(axes) + 1),
         looks_like_counts=candidates.moments.looks_like_counts,
+        projection=_narrow(candidates.projection, frame) if frame.shape[1] == 2 else None,
     )

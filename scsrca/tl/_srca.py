@@ -127,8 +127,7 @@ def srca(
             else ScaleRecord.of(glance(adata, features.matrix), features.matrix.columns),
             reach=fit.placement.reach(mask_or_all(fit_rows)),
         )
-        projection = fit.model.project(features.matrix) if n_dims == 1 else None
         slots = result_slots(
-            adata, key_added, stored, fit.placement, features.matrix.columns, projection=projection
+            adata, key_added, stored, fit.placement, features.matrix.columns, projection=fit.projection
         )
         return write(adata, slots, copy, added)
