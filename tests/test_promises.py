@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +52,19 @@ def test_a_newer_format_is_refused(fitted, reader):
     fitted.uns["srca"]["format_version"] = fitted.uns["cycle"]["format_version"] = 99
     with refused(fitted, ValueError, "format_version 99.*upgrade scsrca"):
         reader(fitted)
+
+
+# scikit-learn warns about any pickle that another of its versions made.
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_released_pickles_load_and_transform_as_they_did():
+    saved = pickle.loads((DATA / "estimators_0.1.0.pickle").read_bytes())
+    values = saved["values"]
+    assert len(saved["fits"]) == 3
+    for model, points, restored, score in saved["fits"]:
+        np.testing.assert_allclose(model.transform(values), points, atol=1e-12)
+        np.testing.assert_allclose(model.inverse_transform(points), restored, atol=1e-12)
+        assert model.score(values) == pytest.approx(score, rel=1e-12)
+        np.testing.assert_allclose(model.fit_transform(values), points, atol=1e-8)
 
 
 def public_callables():
