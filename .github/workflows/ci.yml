@@ -4,6 +4,9 @@ on:
   push:
     branches: [main]
   pull_request:
+  # The newest stage is unpinned, so a release elsewhere can break it.
+  schedule:
+    - cron: "0 5 * * 1"
 
 permissions:
   contents: read
@@ -11,7 +14,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 25
     strategy:
       fail-fast: false
       matrix:
