@@ -1,6 +1,6 @@
-import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -11,14 +11,21 @@ from anndata import AnnData
 
 from scsrca._common import Array, listing, warn
 
-from ._grid import read_rows, under_header
-from ._names import annotation, savable_columns, unique_names
-from ._numbers import MISSING, Notation
+from ._attributes import join_attributes, read_attributes, samples_of_tissue
+from ._header import Row
+from ._limits import VALUE_BYTES, check_room, within_memory
+from ._lines import Lines
+from ._names import annotation, categories, savable_columns, unique_names
+from ._numbers import MISSING, POINT
 from ._text import parse_text
 
-_POINT = Notation(".", grouped=False)
 _GCT_MISSING = MISSING | {"na"}
-_SAMPLE_ID, _TISSUE_COLUMNS = "SAMPID", ("SMTSD", "SMTS")
+# The Connectivity Map's mark for missing metadata. In the matrix it is a number like any other.
+_CMAP_MISSING = frozenset(f"{-666:.{decimals}f}" for decimals in range(10))
+_METADATA_MISSING = _GCT_MISSING | _CMAP_MISSING
+_MAX_COUNTED_ROWS = 1_000_000
+# A gene's labels as Python strings, and the array of its values.
+_GENE_BYTES = 400
 
 
 def read_gct(
@@ -51,12 +58,14 @@ def read_gct(
     Returns
     -------
     Samples x genes, in float64. ``var_names`` are the ids as written, versions and ``_PAR_Y`` included;
-    ``var["gene_symbols"]`` is the ``Description``. The metadata of GCT 1.3 go to ``obs`` and ``var``.
+    ``var["gene_symbols"]`` is the ``Description``. The metadata of GCT 1.3 go to ``obs`` and ``var``;
+    there, -666 is missing.
 
     Raises
     ------
     ValueError
-        If the shape that the file declares is not the shape that it has.
+        If the shape that the file declares is not the shape that it has, or if the file passes one of the
+        :doc:`limits </files>` on lines, columns and expanded size.
 
     Examples
     --------
@@ -69,61 +78,20 @@ def read_gct(
     >>> adata.shape, adata.var["gene_symbols"].tolist()
     ((2, 1), ['PCNA'])
     """
-    table = None if attributes is None else _read_attributes(attributes)
-    in_tissue = None if tissue is None else _samples_of_tissue(table, tissue)
-    wanted = None if samples is None else {samples} if isinstance(samples, str) else set(samples)
-    adata = parse_text(Path(path).expanduser(), partial(_parse, wanted, in_tissue), encoding)
+    table = None if attributes is None else read_attributes(attributes)
+    in_tissue = None if tissue is None else samples_of_tissue(table, tissue)
+    if isinstance(samples, str):
+        samples = [samples]
+    wanted = None if samples is None else set(samples)
+    file = Path(path).expanduser()
+    with within_memory(file):
+        content = parse_text(file, partial(_parse, wanted, in_tissue), encoding)
+        adata = _assemble(content)
     if table is not None:
-        if len(unknown := adata.obs_names.difference(table.index)):
-            warn(f"The attributes lack {len(unknown)} of the {adata.n_obs} samples: {listing(unknown)}.")
-        adata.obs = savable_columns(
-            pd.concat([adata.obs, table.reindex(adata.obs_names).apply(_savable)], axis=1)
-        )
-    if n_missing := int(np.isnan(adata.X).sum()):
+        adata.obs = join_attributes(adata.obs, table)
+    if n_missing := np.count_nonzero(np.isnan(adata.X)):
         warn(f"{n_missing} empty or missing value(s) became NaN. Fill or drop them before fitting.")
     return adata
-
-
-def _savable(column: pd.Series) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    return column.astype(object).map(str, na_action="ignore").astype("category")
-
-
-def _read_attributes(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        table = (source.set_index(_SAMPLE_ID) if _SAMPLE_ID in source else source).rename(
-            index=str, columns=str
-        )
-    else:
-        rows = read_rows(Path(source).expanduser(), None, None, None)[0]
-        cells = under_header(rows, next((number for number, row in rows.items() if _SAMPLE_ID in row), None))
-        cells = cells.set_index(_SAMPLE_ID if _SAMPLE_ID in cells else cells.columns[0])
-        table = pd.DataFrame(
-            {name: annotation(cells[name].to_numpy(), _POINT) for name in cells}, index=cells.index
-        )
-    if table.index.has_duplicates:
-        raise ValueError(
-            f"The attributes list {listing(table.index[table.index.duplicated()])} twice. Keep one row each."
-        )
-    return table.rename_axis(None)
-
-
-def _letters(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name)).lower()
-
-
-def _samples_of_tissue(table: pd.DataFrame | None, tissue: str) -> set[str]:
-    columns = [] if table is None else [name for name in _TISSUE_COLUMNS if name in table]
-    if table is None or not columns:
-        raise ValueError(
-            "tissue needs attributes=, GTEx's sample attribute table, with a column SMTSD or SMTS."
-        )
-    for name in columns:
-        if found := {sample for sample, value in table[name].items() if _letters(value) == _letters(tissue)}:
-            return found
-    known = sorted(map(str, table[columns[0]].dropna().unique()))
-    raise KeyError(f"The attributes have no tissue {tissue!r}. Choose one of: {listing(known, 60)}.")
 
 
 class _Layout(NamedTuple):
@@ -140,37 +108,69 @@ class _Layout(NamedTuple):
         )
 
 
+class _Content(NamedTuple):
+    """What was read of the chosen samples. ``labels`` and ``values`` have an entry for each gene."""
+
+    samples: list[str]
+    sample_fields: dict[str, list[str]]
+    label_names: list[str]
+    labels: list[list[str]]
+    values: list[Array]
+
+
 def _clean(cell: str) -> str:
     return cell.strip().strip('"')
 
 
-def _lines(text: IO[str]) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(text, 1):
+def _rows(text: IO[str]) -> Iterator[Row]:
+    for number, line in enumerate(Lines(text, "\t"), 1):
         if not line.isspace():
-            yield number, line.rstrip("\n").split("\t")
+            yield Row(number, line.rstrip("\n").split("\t"))
+
+
+def _next_cells(rows: Iterator[Row]) -> list[str]:
+    row = next(rows, None)
+    return [""] if row is None else list(map(_clean, row.cells))
 
 
 def _starts_with_id(header: list[str]) -> bool:
     return [name.lower() for name in header[:3]] == ["id", "name", "description"]
 
 
-def _read_layout(lines: Iterator[tuple[int, list[str]]]) -> _Layout:
-    version, shape, header = (list(map(_clean, next(lines, (0, [""]))[1])) for _ in range(3))
-    if version[0] not in ("#1.2", "#1.3"):
+def _read_layout(rows: Iterator[Row]) -> _Layout:
+    version = _next_cells(rows)[0]
+    if version not in ("#1.2", "#1.3"):
         raise ValueError(
-            f"This is not a GCT file: it starts with {version[0][:40]!r}, not with #1.2 or #1.3 on a line "
+            f"This is not a GCT file: it starts with {version[:40]!r}, not with #1.2 or #1.3 on a line "
             "of its own. For a plain table use scsrca.read_table."
         )
-    counts = " ".join(shape).split()
-    if len(counts) not in (2, 4) or not all(count.isdecimal() for count in counts):
+    shape = " ".join(_next_cells(rows)).strip()
+    counts = shape.split(maxsplit=4)
+    if len(counts) not in (2, 4) or not all(map(str.isdecimal, counts)):
         raise ValueError(
-            f"A GCT file's second line gives its numbers of genes and samples, not {' '.join(counts)[:40]!r}."
+            f"A GCT file's second line gives its numbers of genes and samples, not {shape[:40]!r}."
         )
-    n_genes, n_samples, n_gene_fields, n_sample_fields = map(int, [*counts, "1", "0"][:4])
+    if len(counts) == 2:
+        counts += ["1", "0"]  # Version 1.2 has a description of each gene, and nothing on samples.
+    n_genes, n_samples, n_gene_fields, n_sample_fields = map(int, counts)
+
+    header = _next_cells(rows)
     while header and not header[-1]:
         header.pop()
-    n_labels = max(1 + n_gene_fields, 3 * _starts_with_id(header))
+    n_labels = 1 + n_gene_fields
+    if _starts_with_id(header):
+        n_labels = max(n_labels, 3)
     return _Layout(n_genes, n_samples, n_sample_fields, header[:n_labels], header[n_labels:])
+
+
+def _check_header(layout: _Layout, rows: Iterator[Row]) -> None:
+    """Refuse a header with other samples than declared, and count the genes for the message."""
+    if len(layout.samples) == layout.n_samples:
+        return
+    n_rows = sum(1 for _ in islice(rows, _MAX_COUNTED_ROWS))
+    n_genes = max(n_rows - layout.n_sample_fields, 0)
+    at_least = "at least " if n_rows == _MAX_COUNTED_ROWS else ""
+    raise layout.mismatch(f"{at_least}{n_genes} genes x {len(layout.samples)} samples")
 
 
 def _choose(samples: list[str], wanted: set[str] | None, in_tissue: set[str] | None) -> list[int]:
@@ -192,51 +192,67 @@ def _numbers(cells: list[str], line: int, samples: list[str]) -> Array:
         return np.array(cells, dtype=np.float64)
     except ValueError:
         cells = list(map(_clean, cells))
-    values = _POINT.parse(cells)
+    values = POINT.parse(cells)
     for cell, value, sample in zip(cells, values, samples, strict=True):
         if np.isnan(value) and cell not in _GCT_MISSING:
             raise ValueError(
-                f"Line {line}, sample {sample!r} holds {cell!r}, which is no number with a decimal point. "
-                "Correct it."
+                f"Line {line}, sample {sample!r} holds {cell[:80]!r}, which is no number with a decimal "
+                "point. Correct it."
             )
     return values
 
 
-def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -> AnnData:
-    lines = _lines(text)
-    layout = _read_layout(lines)
-    if len(layout.samples) != layout.n_samples:
-        raise layout.mismatch(
-            f"{sum(1 for _ in lines) - layout.n_sample_fields} genes x {len(layout.samples)} samples"
-        )
-    n_labels, width = len(layout.label_names), len(layout.label_names) + layout.n_samples
-    columns = [n_labels + i for i in _choose(layout.samples, wanted, in_tissue)]
-    samples = [layout.samples[column - n_labels] for column in columns]
-    obs, labels, values = pd.DataFrame(index=unique_names(samples, "samples")), [], []
-    for count, (number, row) in enumerate(lines):
+def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -> _Content:
+    rows = _rows(text)
+    layout = _read_layout(rows)
+    _check_header(layout, rows)
+    n_labels = len(layout.label_names)
+    width = n_labels + layout.n_samples
+    chosen = _choose(layout.samples, wanted, in_tissue)
+    columns = [n_labels + i for i in chosen]
+    samples = [layout.samples[i] for i in chosen]
+    check_room(
+        layout.n_genes * (_GENE_BYTES + VALUE_BYTES * len(chosen)),
+        f"It declares {layout.n_genes} genes x {layout.n_samples} samples, and reading {len(chosen)} of them",
+    )
+    content = _Content(samples, sample_fields={}, label_names=layout.label_names, labels=[], values=[])
+
+    for count, (number, row) in enumerate(rows):
+        if count == layout.n_sample_fields + layout.n_genes:
+            raise layout.mismatch(f"more genes: line {number} is the first surplus row")
         if len(row) < width or any(map(_clean, row[width:])):
             raise layout.mismatch(f"{max(len(row) - n_labels, 0)} values on line {number}")
         cells = [row[column] for column in columns]
         if count < layout.n_sample_fields:
-            obs[_clean(row[0])] = annotation(list(map(_clean, cells)), _POINT, _GCT_MISSING)
-        else:
-            labels.append(list(map(_clean, row[:n_labels])))
-            values.append(_numbers(cells, number, samples))
-    if len(values) != layout.n_genes or not values:
-        raise layout.mismatch(f"{len(values)} genes x {layout.n_samples} samples")
-    return AnnData(
-        np.stack(values, axis=1), obs=savable_columns(obs), var=_gene_table(layout.label_names, labels)
-    )
+            content.sample_fields[_clean(row[0])] = list(map(_clean, cells))
+            continue
+        content.labels.append(list(map(_clean, row[:n_labels])))
+        content.values.append(_numbers(cells, number, samples))
+    if len(content.values) != layout.n_genes or not content.values:
+        raise layout.mismatch(f"{len(content.values)} genes x {layout.n_samples} samples")
+    return content
+
+
+def _assemble(content: _Content) -> AnnData:
+    fields = {
+        name: annotation(cells, POINT, _METADATA_MISSING) for name, cells in content.sample_fields.items()
+    }
+    obs = pd.DataFrame(fields, index=unique_names(content.samples, "samples"))
+    var = _gene_table(content.label_names, content.labels)
+    return AnnData(np.stack(content.values, axis=1), obs=savable_columns(obs), var=savable_columns(var))
 
 
 def _gene_table(names: list[str], labels: list[list[str]]) -> pd.DataFrame:
-    columns = list(zip(names, zip(*labels, strict=True), strict=True))
-    if _starts_with_id(names) and all(map(str.isdecimal, columns[0][1])):
-        columns = columns[1:]  # GTEx's per-tissue files number their rows before naming them.
-    var = pd.DataFrame(index=unique_names(columns[0][1], "gene ids"))
-    for name, cells in columns[1:]:
-        if name.lower() == "description":
-            var["gene_symbols"] = list(cells)
+    columns = list(zip(*labels, strict=True))
+    are_numbered = _starts_with_id(names) and all(map(str.isdecimal, columns[0]))
+    if are_numbered:  # GTEx's per-tissue files number their rows before naming them.
+        names, columns = names[1:], columns[1:]
+    fields: dict[str, object] = {}
+    for name, cells in zip(names[1:], columns[1:], strict=True):
+        if name.lower() != "description":
+            fields[name] = annotation(cells, POINT, _METADATA_MISSING)
+        elif _CMAP_MISSING.isdisjoint(cells):
+            fields["gene_symbols"] = list(cells)
         else:
-            var[name] = annotation(cells, _POINT, _GCT_MISSING)
-    return savable_columns(var)
+            fields["gene_symbols"] = categories(cells, _CMAP_MISSING)  # Plain text cannot be saved with gaps.
+    return pd.DataFrame(fields, index=unique_names(columns[0], "gene ids"))

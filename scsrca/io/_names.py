@@ -8,11 +8,11 @@ from anndata.utils import make_index_unique
 
 from scsrca._common import listing, warn
 
-from ._numbers import MISSING, Notation, are_codes
+from ._numbers import MISSING, Notation, are_codes, is_number
 
 
 def unique_names(names: Sequence[str], what: str) -> pd.Index:
-    index = pd.Index(list(names))
+    index = pd.Index(list(map(str, names)))
     if index.has_duplicates:
         warn(
             f"The {what} {listing(index[index.duplicated()].unique())} occur more than once; "
@@ -23,18 +23,26 @@ def unique_names(names: Sequence[str], what: str) -> pd.Index:
 
 def annotation(cells: Sequence[str], notation: Notation, missing: frozenset[str] = MISSING) -> object:
     """Return numbers if every cell that is filled holds one, and else categories."""
-    present = np.array([cell not in missing for cell in cells])
-    values = np.where(present, notation.parse(cells), np.nan)
-    if np.isnan(values[present]).any() or are_codes(np.asarray(cells)[present]):
-        return pd.Categorical([None if cell in missing else cell for cell in cells])
-    is_whole = (np.abs(values) < 2**53).all() and (values == values.round()).all()
-    return values.astype(np.int64) if is_whole else values
+    present = list(set(cells) - missing)
+    if are_codes(present) or not all(map(is_number, present)):
+        return categories(cells, missing)
+    values = notation.parse(cells)
+    is_missing = np.array([cell in missing for cell in cells])
+    if np.isnan(values[~is_missing]).any():
+        return categories(cells, missing)
+    values[is_missing] = np.nan
+    fit_integers = (np.abs(values) < 2**53).all()
+    are_whole = (values == values.round()).all()
+    return values.astype(np.int64) if fit_integers and are_whole else values
+
+
+def categories(cells: Sequence[str], missing: frozenset[str]) -> pd.Categorical:
+    return pd.Categorical([None if cell in missing else str(cell) for cell in cells])
 
 
 def savable_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Replace the slashes in column names, which h5ad and zarr would take for folders."""
     if slashed := [name for name in frame.columns if "/" in name]:
         warn(f"A '/' cannot be saved in the name of an annotation, so it became '_' in {listing(slashed)}.")
-    return frame.set_axis(
-        make_index_unique(pd.Index([name.replace("/", "_") for name in frame.columns])), axis=1
-    )
+    names = pd.Index([name.replace("/", "_") for name in frame.columns])
+    return frame.set_axis(make_index_unique(names), axis=1)

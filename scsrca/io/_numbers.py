@@ -1,17 +1,23 @@
 """Tell numbers from text, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from scsrca._common import Array
 
-MISSING = frozenset({"", "NA", "NaN", "nan", "#N/A"})
+MISSING = frozenset({"", "NA", "N/A", "N/a", "n/a", "#N/A", "<NA>", "NaN", "NAN", "nan", "-nan"})
+FORMULA_ERRORS = frozenset(
+    {"#CALC!", "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#SPILL!", "#VALUE!"}
+)
 _MINUS = "\N{MINUS SIGN}"
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _OTHER_MARK = {".": ",", ",": "."}
+# Cells are converted in runs, so that one odd cell slows down only its neighbours.
+_RUN_CELLS = 256
 
 
 def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
@@ -22,11 +28,40 @@ def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
 
 _GROUPED = {mark: _pattern(mark, _GAPS + other) for mark, other in _OTHER_MARK.items()}
 _UNGROUPED = {mark: _pattern(mark, _GAPS) for mark in _OTHER_MARK}
+# Looking at the first character first turns most text away at once.
+_EITHER = re.compile(rf"(?=[-+{_MINUS}0-9.,iI])(?:{_GROUPED['.'].pattern}|{_GROUPED[','].pattern})")
+_PLAIN_CHARACTERS = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in _OTHER_MARK}
+_TO_PLAIN = {
+    mark: str.maketrans({mark: ".", _MINUS: "-"} | dict.fromkeys(_GAPS + other))
+    for mark, other in _OTHER_MARK.items()
+}
 _ZERO_PADDED = re.compile("0[0-9]+")
 
 
+class StoredNumber(str):
+    """A cell that a workbook stores as a number, in Python's spelling. No notation applies to it."""
+
+    __slots__ = ()
+
+
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
+    """Tell whether a cell is a number in any notation."""
+    return _EITHER.fullmatch(cell) is not None
+
+
+def numbers_among(cells: Iterable[str]) -> list[str]:
+    """Return the cells that are numbers in any notation."""
+    return list(filter(_EITHER.fullmatch, cells))
+
+
+def any_zero_padded(cells: Iterable[str]) -> bool:
+    """Tell whether a cell is like 007."""
+    return any(map(_ZERO_PADDED.fullmatch, cells))
+
+
+def are_codes(cells: Collection[str]) -> bool:
+    """Tell labels such as 001 from measurements, which nobody pads with zeros."""
+    return all(map(str.isdigit, cells)) and any_zero_padded(cells)
 
 
 class Notation(NamedTuple):
@@ -35,41 +70,71 @@ class Notation(NamedTuple):
     decimal: str
     grouped: bool
 
-    def parse(self, cells: Collection[str]) -> Array:
+    def parse(self, cells: Sequence[str]) -> Array:
         """Return the numbers, with NaN for every cell that is none."""
-        matches = (_GROUPED if self.grouped else _UNGROUPED)[self.decimal].fullmatch
-        plain = str.maketrans(
-            {self.decimal: ".", _MINUS: "-"} | dict.fromkeys(_GAPS + _OTHER_MARK[self.decimal])
-        )
-        return np.array([float(cell.translate(plain)) if matches(cell) else np.nan for cell in cells])
+        values = np.empty(len(cells))
+        for start in range(0, len(cells), _RUN_CELLS):
+            run = slice(start, start + _RUN_CELLS)
+            values[run] = self._parse_run(cells[run])
+        return values
+
+    def _parse_run(self, cells: Sequence[str]) -> list[float]:
+        if _PLAIN_CHARACTERS[self.decimal].fullmatch("".join(cells)):
+            with suppress(ValueError):
+                return [float(cell.replace(",", ".") or "nan") for cell in cells]
+        return list(map(self._parse_cell, cells))
+
+    def _parse_cell(self, cell: str) -> float:
+        if isinstance(cell, StoredNumber):
+            return float(cell)
+        patterns = _GROUPED if self.grouped else _UNGROUPED
+        if patterns[self.decimal].fullmatch(cell):
+            return float(cell.translate(_TO_PLAIN[self.decimal]))
+        return np.nan
 
 
-def are_codes(cells: Iterable[str]) -> bool:
-    """Tell labels such as 001 from measurements, which nobody pads with zeros."""
-    cells = list(cells)
-    return all(cell.isdigit() for cell in cells) and any(map(_ZERO_PADDED.fullmatch, cells))
+POINT = Notation(".", grouped=False)
 
 
-def detect_notation(cells: Iterable[str], delimiter: str | None) -> Notation:
-    """Decide from the cells that can be read only one way. ``1,234`` alone could be either."""
-    votes, grouped, doubtful = dict.fromkeys(_OTHER_MARK, 0), set(), {}
-    for cell in cells:
-        if "." not in cell and "," not in cell:
-            continue
-        readings = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell)]
-        if len(readings) == 1:
-            votes[readings[0]] += 1
-            if _OTHER_MARK[readings[0]] in cell:
-                grouped.add(readings[0])
-        elif readings:
-            doubtful["." if "." in cell else ","] = cell
-    if any(votes.values()):
-        decimal = max(votes, key=votes.__getitem__)
-        return Notation(decimal, decimal in grouped)
-    usual = "," if delimiter == ";" else "."
-    if example := doubtful.get(_OTHER_MARK[usual]):
-        raise ValueError(
-            f"The value {example!r} is ambiguous: its {_OTHER_MARK[usual]!r} may be a decimal mark or may "
-            "separate thousands. Pass decimal='.' or decimal=','."
-        )
-    return Notation(usual, False)
+class NotationVotes:
+    """What cells say about the notation. Only those with one reading vote: ``1,234`` could be either."""
+
+    def __init__(self, delimiter: str | None) -> None:
+        self._usual = "," if delimiter == ";" else "."
+        self._votes = {".": 0, ",": 0}
+        self._grouping: set[str] = set()
+        self._doubtful: str | None = None
+
+    def add(self, cells: Iterable[str]) -> None:
+        """Let cells vote."""
+        for cell in numbers_among(cells):
+            if isinstance(cell, StoredNumber):
+                continue
+            with_point = _GROUPED["."].fullmatch(cell)
+            with_comma = _GROUPED[","].fullmatch(cell)
+            if not (with_point and with_comma):
+                mark = "." if with_point else ","
+                self._votes[mark] += 1
+                if _OTHER_MARK[mark] in cell:
+                    self._grouping.add(mark)
+            elif _OTHER_MARK[self._usual] in cell:
+                self._doubtful = cell
+
+    def with_mark(self, decimal: str) -> Notation:
+        """Return the notation, given its decimal mark."""
+        return Notation(decimal, grouped=decimal in self._grouping)
+
+    def leading(self) -> Notation:
+        """Return the notation that leads so far, or the one that is usual with the delimiter."""
+        if not any(self._votes.values()):
+            return self.with_mark(self._usual)
+        return self.with_mark(max(self._votes, key=self._votes.__getitem__))
+
+    def decide(self) -> Notation:
+        """Return the notation, or refuse if it would be a guess."""
+        if self._doubtful and not any(self._votes.values()):
+            raise ValueError(
+                f"The value {self._doubtful!r} is ambiguous: its {_OTHER_MARK[self._usual]!r} may be a "
+                "decimal mark or may separate thousands. Pass decimal='.' or decimal=','."
+            )
+        return self.leading()

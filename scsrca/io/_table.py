@@ -1,16 +1,24 @@
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, check_choice, listing, warn
+from scsrca._common import Array, check_choice, check_count, listing, warn
 
-from ._grid import read_rows, under_header
+from ._blocks import Source
+from ._body import Body
+from ._columns import read_body, warn_of_lost_measurements
+from ._header import Head, Header, UnnamedValueError, find_header, read_head
+from ._imaging import point_out_identifiers, qupath_labels
+from ._limits import within_memory
 from ._names import annotation, savable_columns, unique_names
-from ._numbers import MISSING, Notation, are_codes, detect_notation, is_number
+from ._numbers import MISSING, is_number, numbers_among
+from ._source import parse_table
 
 _SUMMARY_LABELS = {"total", "grand total", "sum", "mean", "average", "median"}
 
@@ -22,7 +30,7 @@ def read_table(
     annotations: str | Sequence[str] = (),
     genes_in_rows: bool = False,
     sheet: str | int | None = None,
-    header_row: int | None = None,
+    header_row: int | Sequence[int] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -32,7 +40,7 @@ def read_table(
 
     Encoding, delimiter, decimal commas and a title above the header are detected. Stray spaces,
     trailing separators and empty rows are ignored. What could be read in two ways is an error that
-    names the option to settle it.
+    names the option to settle it. The exports of CellProfiler and QuPath are read as they are.
 
     Parameters
     ----------
@@ -47,20 +55,23 @@ def read_table(
     sheet
         A workbook's sheet, by name or by position from 0. Needed if several hold data.
     header_row
-        The row with the names of the columns, counted from 1 as in a spreadsheet.
+        The row with the names of the columns, counted from 1 as in a spreadsheet. The names in
+        several rows, such as ``[1, 2]``, are joined with ``_``.
     delimiter, decimal, encoding
         Override the detection. Text that is not Unicode is otherwise read as Windows-1252.
     na_values
-        Further ways in which the file marks a missing value, beside empty, NA, NaN and #N/A.
+        Further ways in which the file marks a missing value, beside empty, NA, n/a, NaN and #N/A.
 
     Returns
     -------
-    Cells or samples x features, in float64. Missing values are NaN, with a warning.
+    Cells or samples x features, in float64. Missing values are NaN, with a warning. A column
+    without any value is no feature.
 
     Raises
     ------
     ValueError
-        With row and column, if a mostly numeric column holds something else.
+        With row and column, if a mostly numeric column holds something else. Also if the file passes
+        one of the :doc:`limits </files>` on lines, columns and expanded size.
 
     Examples
     --------
@@ -74,99 +85,192 @@ def read_table(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    if delimiter is not None and len(delimiter) != 1:
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise ValueError(f"delimiter must be one character, such as ',', ';' or '\\t', not {delimiter!r}.")
-    rows, delimiter = read_rows(Path(path).expanduser(), sheet, delimiter, encoding)
-    table = under_header(rows, header_row)
-    columns = dict(zip(table.columns, table.to_numpy().T, strict=True))
-    annotations = _as_strings(annotations)
-    if absent := [name for name in (index, *annotations) if name is not None and name not in columns]:
-        raise KeyError(f"The table has no column {listing(absent)}. Its columns are: {listing(columns, 30)}.")
-    names = _take_row_names(columns, table.index, index, annotations, genes_in_rows)
-    missing = MISSING | set(_as_strings(na_values))
-    cells = (cell for column in columns.values() for cell in column)
-    notation = detect_notation(cells, delimiter) if decimal is None else Notation(decimal, grouped=True)
+    request = _Request(
+        index_name=index,
+        annotations=_as_strings(annotations),
+        genes_in_rows=genes_in_rows,
+        header_rows=_as_row_numbers(header_row),
+        decimal=decimal,
+        missing=MISSING.union(_as_strings(na_values)),
+    )
+    file = Path(path).expanduser()
+    with within_memory(file):
+        read = partial(_read, request)
+        body, roles = parse_table(file, read, sheet=sheet, delimiter=delimiter, encoding=encoding)
+        return _assemble(body, roles, genes_in_rows)
 
-    measurements, labels = {}, pd.DataFrame(index=names)
-    for name, column in columns.items():
-        values = None if name in annotations else _measurement(name, column, table.index, notation, missing)
-        if values is None:
-            labels[name] = annotation(column, notation, missing)
-        else:
-            measurements[name] = values
-    if not measurements:
-        raise ValueError(
-            f"The table has no numeric columns to measure; its columns are {listing(columns)}. "
-            "Check delimiter=, decimal=, header_row= and annotations=."
-        )
-    matrix = np.column_stack(list(measurements.values()))
-    if len(gaps := np.argwhere(np.isnan(matrix))):
-        warn(
-            f"{len(gaps)} empty or missing cell(s) became NaN, the first in row {table.index[gaps[0, 0]]}, "
-            f"column {list(measurements)[gaps[0, 1]]!r}. Fill or drop them before fitting."
-        )
-    if summaries := [row for row, name in table.iloc[:, 0].items() if name.lower() in _SUMMARY_LABELS]:
-        warn(
-            f"Row {summaries[0]} looks like a total or a mean, and was read like any other. Remove it if so."
-        )
-    labels, features = savable_columns(labels), pd.DataFrame(index=list(measurements))
-    if genes_in_rows:
-        return AnnData(np.ascontiguousarray(matrix.T), obs=features, var=labels)
-    return AnnData(matrix, obs=labels, var=features)
+
+class _Request(NamedTuple):
+    index_name: str | None
+    annotations: list[str]
+    genes_in_rows: bool
+    header_rows: list[int]
+    decimal: str | None
+    missing: frozenset[str]
+
+
+class _Roles(NamedTuple):
+    """The positions of the columns whose role does not depend on their cells.
+
+    ``row_numbers`` is an unnamed first column that a named index replaces.
+    """
+
+    row_names: int | None
+    row_numbers: int | None
+    annotations: set[int]
+    known_labels: set[int]
+    index_is_assumed: bool
 
 
 def _as_strings(values: str | Sequence[str]) -> list[str]:
     return [values] if isinstance(values, str) else [str(value) for value in values]
 
 
-def _take_row_names(
-    columns: dict[str, Array], rows: pd.Index, index: str | None, annotations: list[str], genes_in_rows: bool
-) -> pd.Index:
-    """Return the names of the rows, and remove their column unless it may also be an annotation."""
-    first, cells = next(iter(columns.items()))
-    is_text = all(cells) and not any(map(is_number, cells)) and first not in annotations
-    if index is None and (not first or (genes_in_rows and first not in annotations)):
-        if first and all(map(is_number, cells)):
-            raise ValueError(
-                f"The first column, {first!r}, is numeric. Name the column of genes with index=."
-            )
-        index = first
-    if index is None:
-        return pd.Index(
-            list(cells) if is_text and len(set(cells)) == len(cells) else [str(i) for i in range(len(rows))]
+def _as_row_numbers(header_row: int | Sequence[int] | None) -> list[int]:
+    if header_row is None:
+        return []
+    numbers = np.atleast_1d(header_row).tolist()
+    for number in numbers:
+        check_count("header_row", number)
+    return sorted(set(numbers))
+
+
+def _read(request: _Request, source: Source) -> tuple[Body, _Roles]:
+    head = read_head(source.rows(), request.header_rows)
+    header = find_header(head, request.header_rows)
+    try:
+        return _read_below(header, head, request, source)
+    except UnnamedValueError as error:
+        if not header.is_one_short or error.position != header.width - 1:
+            raise
+    # What looked like a trailing separator is a last column that starts empty.
+    result = _read_below(header.shifted(), head, request, source)
+    warn(
+        "The header is one name short, so the first column was taken for the rows' names, as R writes them. "
+        "If instead the rows end in a separator, remove the stray values after it."
+    )
+    return result
+
+
+def _read_below(header: Header, head: Head, request: _Request, source: Source) -> tuple[Body, _Roles]:
+    roles = _assign_roles(header.names, request)
+    row_names = {position for position in (roles.row_names, roles.row_numbers) if position is not None}
+    body = read_body(
+        source,
+        head,
+        header,
+        labels=row_names | roles.annotations | roles.known_labels,
+        row_names=row_names,
+        decimal=request.decimal,
+        missing=request.missing,
+    )
+    return body, roles
+
+
+def _assign_roles(names: dict[int, str], request: _Request) -> _Roles:
+    positions = {name: position for position, name in names.items()}
+    asked_for = [name for name in (request.index_name, *request.annotations) if name is not None]
+    if absent := [name for name in asked_for if name not in positions]:
+        raise KeyError(
+            f"The table has no column {listing(absent)}. Its columns are: {listing(positions, 30)}."
         )
-    names = columns.pop(index)
-    columns.pop("", None)  # Row numbers, which the named index replaces.
-    if not all(names):
+    first, index = next(iter(positions)), request.index_name
+    first_names_genes = request.genes_in_rows and first not in request.annotations
+    if index is None and (not first or first_names_genes):
+        index = first
+    return _Roles(
+        row_names=None if index is None else positions[index],
+        row_numbers=positions.get("") if index else None,
+        annotations={positions[name] for name in request.annotations},
+        known_labels={positions[name] for name in qupath_labels(positions)},
+        index_is_assumed=request.index_name is None,
+    )
+
+
+def _assemble(body: Body, roles: _Roles, genes_in_rows: bool) -> AnnData:
+    names = body.plan.header.names
+    row_names = _row_names(body, roles)
+    measured = [position for position, count in body.n_numbers.items() if count]
+    features = [names[position] for position in measured]
+    if not features:
         raise ValueError(
-            f"Row {rows[list(names).index('')]} has no name in the column {index!r}. "
+            f"The table has no numeric columns to measure; its columns are {listing(names.values())}. "
+            "Check delimiter=, decimal=, header_row= and annotations=."
+        )
+    labels = _labels(body, roles, row_names)
+    matrix = body.take_matrix(measured, transposed=genes_in_rows)
+    _warn_of_gaps(matrix.T if genes_in_rows else matrix, body.rows, features)
+    _warn_of_first_column(body)
+    point_out_identifiers(features)
+    if genes_in_rows:
+        return AnnData(matrix, obs=pd.DataFrame(index=features), var=labels)
+    return AnnData(matrix, obs=labels, var=pd.DataFrame(index=features))
+
+
+def _row_names(body: Body, roles: _Roles) -> pd.Index:
+    if roles.row_names is None:
+        return _default_row_names(body, roles)
+    name, cells = body.plan.header.names[roles.row_names], body.text[roles.row_names]
+    if name and roles.index_is_assumed and all(map(is_number, cells)):
+        raise ValueError(f"The first column, {name!r}, is numeric. Name the column of genes with index=.")
+    if not all(cells):
+        raise ValueError(
+            f"Row {body.rows[cells.index('')]} has no name in the column {name!r}. "
             "Fill it in or remove the row."
         )
-    return unique_names(list(names), "row names")
+    return unique_names(cells, "row names")
 
 
-def _measurement(
-    name: str, cells: Array, rows: pd.Index, notation: Notation, missing: frozenset[str]
-) -> Array | None:
-    """Return a column's numbers, or ``None`` if it is text."""
-    present = np.array([cell not in missing for cell in cells])
-    values = np.where(present, notation.parse(cells), np.nan)
-    bad = present & np.isnan(values)
-    if are_codes(cells[present]):
-        return None
-    if not bad.any():
-        return values
-    if 2 * sum(map(is_number, cells[present])) < present.sum():
-        return None
-    row, cell = rows[bad.argmax()], cells[bad.argmax()]
-    mend = (
-        f"Other cells have {notation.decimal!r} as their decimal mark: make them agree, or pass decimal=."
-        if is_number(cell)
-        else f"Correct it, or pass na_values=[{cell!r}] if it means missing, "
-        f"or annotations=[{name!r}] if the column is a label."
-    )
-    if bad[0] and not is_number(cell):
-        mend += f" If row {row} holds the names of the columns, pass header_row={row}."
-    raise ValueError(
-        f"Row {row}, column {name!r} holds {cell!r} in a column of numbers ({bad.sum()} such cell(s)). {mend}"
-    )
+def _default_row_names(body: Body, roles: _Roles) -> pd.Index:
+    """Return the first column if it holds distinct text, and else numbers from 0."""
+    first = min(body.plan.header.names)
+    cells = [] if first in roles.annotations else body.text.get(first, [])
+    are_distinct = len(set(cells)) == len(body.rows)
+    if are_distinct and all(cells) and not numbers_among(cells):
+        return pd.Index(cells)
+    return pd.Index([str(i) for i in range(len(body.rows))])
+
+
+def _labels(body: Body, roles: _Roles, row_names: pd.Index) -> pd.DataFrame:
+    """Return the columns that are neither features nor row names, and warn of those that may surprise."""
+    names, missing = body.plan.header.names, body.plan.missing
+    text = {at: cells for at, cells in body.text.items() if at not in (roles.row_names, roles.row_numbers)}
+    empty = [position for position, count in body.n_numbers.items() if not count]
+    expected = roles.annotations | roles.known_labels
+    unasked = {names[at]: cells for at, cells in text.items() if at not in expected}
+    warn_of_lost_measurements(unasked, missing)
+    if empty:
+        warn(
+            f"The column(s) {listing([names[position] for position in empty])} hold no value, so they are "
+            "left out of X and kept as annotations."
+        )
+    columns = {at: annotation(cells, body.plan.notation, missing) for at, cells in text.items()}
+    columns |= dict.fromkeys(empty, np.nan)
+    return savable_columns(pd.DataFrame({names[at]: columns[at] for at in sorted(columns)}, index=row_names))
+
+
+def _warn_of_gaps(matrix: Array, rows: Array, features: list[str]) -> None:
+    is_gap = np.isnan(matrix)
+    if n_gaps := np.count_nonzero(is_gap):
+        row = is_gap.any(axis=1).argmax()
+        warn(
+            f"{n_gaps} empty or missing cell(s) became NaN, the first in row {rows[row]}, "
+            f"column {features[is_gap[row].argmax()]!r}. Fill or drop them before fitting."
+        )
+
+
+def _warn_of_first_column(body: Body) -> None:
+    first, name = next(iter(body.plan.header.names.items()))
+    cells = body.text.get(first, [])
+    if summaries := [i for i, cell in enumerate(cells) if cell.lower() in _SUMMARY_LABELS]:
+        warn(
+            f"Row {body.rows[summaries[0]]} looks like a total or a mean, and was read like any other. "
+            "Remove it if so."
+        )
+    if not name and all(map(is_number, cells)) and any("." in cell or "," in cell for cell in cells):
+        warn(
+            "The first column has no name, so it was taken for the rows' names and is left out of X. "
+            "It holds decimals: if they are measurements, name the column."
+        )

@@ -10,6 +10,8 @@ from typing import IO, TypeVar
 
 from scsrca._adata import log
 
+from ._limits import GZIP_EXPANSION, MIB
+
 T = TypeVar("T")
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.
@@ -22,10 +24,32 @@ _MARKS = {
 }
 
 
-def _open_bytes(path: Path) -> IO[bytes]:
+class _BoundedGzip(gzip.GzipFile):
+    """A gzip file that is refused once it has expanded past the limit."""
+
+    def packed_position(self) -> int:
+        return self.fileobj.tell()  # type: ignore[union-attr]
+
+    def read1(self, size: int = -1) -> bytes:
+        data = super().read1(size)
+        GZIP_EXPANSION.check(Path(self.name).name, self.packed_position(), self.tell())
+        return data
+
+
+def _is_gzip(path: Path) -> bool:
     with path.open("rb") as file:
-        is_gzip = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if is_gzip else path.open("rb")  # type: ignore[return-value]
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    return _BoundedGzip(path) if _is_gzip(path) else path.open("rb")  # type: ignore[return-value]
+
+
+def _try_expanding(path: Path) -> None:
+    """Expand the start of a gzip file for nothing, which meets the limit far sooner than parsing would."""
+    with _BoundedGzip(path) as file:
+        while file.packed_position() < 2 * MIB and file.read1(MIB):
+            pass
 
 
 def _likely_encodings(head: bytes) -> list[str]:
@@ -39,6 +63,8 @@ def _likely_encodings(head: bytes) -> list[str]:
 def parse_text(path: Path, parse: Callable[[IO[str]], T], encoding: str | None = None) -> T:
     """Stream a file through ``parse``; a second time as Windows-1252, if it proves not to be UTF-8."""
     try:
+        if _is_gzip(path):
+            _try_expanding(path)
         with _open_bytes(path) as file:
             candidates = [encoding] if encoding else _likely_encodings(file.read(4096))
         for candidate in candidates:

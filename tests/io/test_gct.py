@@ -59,6 +59,18 @@ def test_metadata_of_version_1_3(read):
     assert (adata.obs.loc["B"].to_dict(), list(adata.var["chr"])) == ({"dose": 10, "sex": "m"}, ["X", "7"])
 
 
+def test_minus_666_is_missing_in_metadata_only(read, tmp_path):
+    adata = read(
+        "#1.3\n2\t2\t2\t2\nid\tDescription\tlength\tA\tB\n"
+        "dose\t-666\t-666\t10\t-666.0\ndrug\t-666\t-666\t-666\tDMSO\n"
+        "g1\tPCNA\t-666\t-666\t2\ng2\t-666\t900\t3\t4\n"
+    )
+    adata = round_trip(adata, tmp_path, "h5ad")
+    assert adata.X.tolist() == [[-666, 3], [2, 4]]
+    assert adata.obs.isna().to_dict("list") == {"dose": [False, True], "drug": [True, False]}
+    assert adata.var.isna().to_dict("list") == {"gene_symbols": [False, True], "length": [True, False]}
+
+
 def test_one_tissue_with_its_attributes(read, tmp_path):
     adata = read(PLAIN, attributes=tmp_path / "attributes.txt", tissue="kidney_medulla")
     assert (adata.X.tolist(), adata.obs["SMRIN"].to_dict()) == ([[3, 600]], {"C": 7.5})
@@ -101,6 +113,7 @@ def test_missing_values_and_repeated_ids(read):
             PLAIN.replace("2\t3\nName", "1\t4\nName"),
             "declares 1 genes x 4 samples but has 2 genes x 3 samples",
         ),
+        (PLAIN + ROWS[0] + "\nnot\teven\ta\trow\n", "declares 2 genes.*line 6 is the first surplus row"),
         (PLAIN.replace("\t6e2", ""), "declares 2 genes x 3 samples but has 2 values on line 5"),
         (PLAIN.replace("2.5", "2,5"), "Line 4, sample 'B' holds '2,5'"),
         (PLAIN.replace("2\t3\nName", "Name"), "second line"),

@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -37,15 +38,6 @@ VARIANTS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, **options):
-        (tmp_path / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(tmp_path / "table.csv", **options)
-
-    return write_and_read
-
-
 def assert_clean(adata):
     assert adata.X.tolist() == VALUES
     assert (list(adata.obs_names), list(adata.var_names)) == (["c1", "c2", "c3"], ["DNA", "area µm²"])
@@ -70,6 +62,64 @@ def test_workbooks(tmp_path):
         assert_clean(read_table(tmp_path / "a.xlsx", sheet=sheet, index="cell", annotations="dose"))
     with pytest.raises(ValueError, match="several sheets with data: 'cells', 'copy'"):
         read_table(tmp_path / "a.xlsx")
+
+
+def workbook(path, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_workbooks_numbers_keep_their_value_beside_text_with_decimal_commas(tmp_path, decimal):
+    rows = [["cell", "dose", "a", "b"], ["x", 1.125, 1.234, "1.000,5"], ["y", 2.375, 2.125, 2.125]]
+    adata = read_table(workbook(tmp_path / "a.xlsx", rows), decimal=decimal, annotations="dose")
+    assert (adata.X.tolist(), list(adata.obs["dose"])) == ([[1.234, 1000.5], [2.125, 2.125]], [1.125, 2.375])
+
+
+def test_a_workbooks_failed_formula_is_missing(tmp_path):
+    with pytest.warns(UserWarning, match="1 empty or missing.*row 3, column 'a'"):
+        read_table(workbook(tmp_path / "a.xlsx", [["cell", "a"], ["x", 1.5], ["y", "#DIV/0!"]]))
+
+
+@pytest.mark.parametrize("mark", ["n/a", "N/A", "#N/A"])
+def test_a_mostly_missing_measurement_stays_in_x(read, mark):
+    with pytest.warns(UserWarning, match="2 empty or missing"):
+        adata = read(f"cell,a,b\nx,1,{mark}\ny,2,{mark}\nz,3,4.5\n")
+    np.testing.assert_array_equal(adata.X[:, 1], [np.nan, np.nan, 4.5])
+
+
+@pytest.mark.parametrize("mark", ["", "nan"])
+def test_a_column_without_values_is_no_feature(read, mark):
+    with pytest.warns(UserWarning, match="'notes' hold no value"):
+        adata = read(f"cell,notes,a\nx,{mark},1.5\ny,{mark},2.5\n")
+    assert (adata.to_df().to_dict("list"), adata.obs["notes"].isna().all()) == ({"a": [1.5, 2.5]}, True)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["n.d.", "n.d.", "4.5"],
+        ["12%", "7.5%", "3%"],
+        ["1.5 µm", "2.5 µm", "3.5 µm"],
+        ["<0.1", "<0.1", ">9"],
+        ["#DIV/0!", "#DIV/0!", "#DIV/0!"],
+        ["007", "5", "12"],
+    ],
+)
+def test_a_measurement_does_not_leave_x_in_silence(read, cells):
+    text = "a,b\n" + "".join(f"1,{cell}\n" for cell in cells)
+    with pytest.warns(UserWarning, match="'b' may be measurements") as caught:
+        assert list(read(text).var_names) == ["a"]
+    assert repr(cells[0]) in str(caught[0].message)
+    assert list(read(text, annotations="b").obs["b"]) == cells
+
+
+def test_decimals_taken_for_row_names_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="first column has no name"):
+        read(",b\n0.5,1\n0.7,2\n")
 
 
 def test_defaults_and_a_save(read, tmp_path):
