@@ -1,6 +1,6 @@
 """Remove the cycle beside scanpy's ``regress_out``: ``python benchmarks/regression.py [quality] [cost]``.
 
-Run ``cost`` on an idle machine.
+Times are CPU seconds on one thread.
 """
 
 import sys
@@ -10,11 +10,13 @@ from statistics import median
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import scanpy as sc
 from sklearn.decomposition import PCA
 from sklearn.metrics import r2_score, roc_auc_score
 from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from threadpoolctl import threadpool_limits
 
 import scsrca
 
@@ -22,7 +24,7 @@ import reference_data
 from cycle_scoring import tirosh_lists
 from report import print_table
 
-TISSUES = {"intestine": "intestine_moor", "pancreas": "pancreas_e15", "marrow": "baccin_marrow"}
+TISSUES = ("intestine", "pancreas", "marrow")
 COST_SHAPE, ROUNDS = (20_000, 2000), 3
 
 
@@ -59,6 +61,8 @@ def scores(adata, values):
     types = adata.obs["cell_type"].to_numpy(str)
     accuracy = cross_val_score(KNeighborsClassifier(15), components, types, cv=folds).mean()
     ring = np.column_stack([np.cos(position), np.sin(position)])[dividing]
+    # Within a type, since a type that gathers in one phase tells the position without any cycle gene.
+    ring -= pd.DataFrame(ring).groupby(types[dividing]).transform("mean").to_numpy()
     predicted = cross_val_predict(
         KNeighborsRegressor(15), components[dividing], ring, cv=KFold(5, shuffle=True, random_state=0)
     )
@@ -71,10 +75,8 @@ def scores(adata, values):
 
 def quality():
     rows = []
-    for name, file in TISSUES.items():
-        adata = prepare(
-            reference_data.log_normalize(ad.read_h5ad(reference_data.path(f"tissue/{file}.h5ad")))
-        )
+    for name in TISSUES:
+        adata = prepare(reference_data.cells(name))
         sc.pp.highly_variable_genes(adata, n_top_genes=2000)
         for method, work in {"none": lambda adata: adata.X.toarray(), **METHODS}.items():
             figures = {key: f"{value:.2f}" for key, value in scores(adata, np.asarray(work(adata))).items()}
@@ -83,9 +85,9 @@ def quality():
 
 
 def seconds(work, adata):
-    start = time.perf_counter()
+    start = time.process_time()
     work(adata)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def peak_megabytes(work, adata):
@@ -101,8 +103,9 @@ def cost():
         reference_data.log_normalize(scsrca.datasets.simulate_cycle(*COST_SHAPE, non_dividing=0.5))
     )
     # The first round compiles.
-    rounds = [[seconds(work, adata) for work in METHODS.values()] for _ in range(ROUNDS + 1)][1:]
-    peaks = [peak_megabytes(work, adata) for work in METHODS.values()]
+    with threadpool_limits(1):
+        rounds = [[seconds(work, adata) for work in METHODS.values()] for _ in range(ROUNDS + 1)][1:]
+        peaks = [peak_megabytes(work, adata) for work in METHODS.values()]
     rows = [
         {
             "Method": method,

@@ -4,6 +4,7 @@ from anndata import AnnData
 from scsrca._adata import log
 from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, batches, check_anndata
+from scsrca._adata.defining import defining_genes
 from scsrca._adata.features import all_features, gene_positions, warn_about_counts
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import embedding_key, fit_key
@@ -11,9 +12,10 @@ from scsrca._adata.results import read_dividing, read_position, tells_dividing
 from scsrca._adata.slots import Slots, check_writable, write
 from scsrca._adata.stored import in_memory
 from scsrca._common import Array, check_count
+from scsrca._core.stats.cell_types import cell_type_factors, confounding_factors
 from scsrca._core.stats.harmonics import centre_by_group, fit_harmonics, harmonics
+from scsrca._matrix.blocks import Block
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.moments import group_moments
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 
 _SUFFIX = "_regressed"
@@ -31,6 +33,7 @@ def regress_cycle(
     mask_var: Mask = None,
     n_harmonics: int = 1,
     batch_key: Key | None = None,
+    n_factors: int | None = None,
     key_added: str | None = None,
     progress: bool = True,
     copy: bool = False,
@@ -63,6 +66,9 @@ def regress_cycle(
     batch_key
         A column of ``obs``. The curves are then estimated within batches, whose differences stay.
         By default that of the fit; ``False`` for none.
+    n_factors
+        Fit the wave beside this many factors for cell type, as :func:`scsrca.tl.periodic_genes` does; they
+        are not removed. By default there are some only if cell types clearly gather in some phases.
     key_added
         Name of the new layer or embedding.
     progress
@@ -95,6 +101,8 @@ def regress_cycle(
     check_writable(adata, basis if key_added is None else key_added, copy)
     position = read_position(adata, basis)
     dividing = _dividing_cells(adata, basis, keep_dividing, n_harmonics)
+    if n_factors is not None:
+        check_count("n_factors", n_factors, 0)
     layer, use_rep = matrix_names(layer, use_rep)
     if use_rep is None:
         layer = inherited_source(adata, basis, layer, use_raw=False).layer
@@ -115,7 +123,8 @@ def regress_cycle(
     with log.task("regressing out the cycle", progress) as added:
         chosen = matrix.take_columns(columns)
         of_dividing = chosen.take_rows(None if dividing.all() else dividing)
-        fit = fit_harmonics(of_dividing, position[dividing], n_harmonics, groups[dividing])
+        factors = _factors(adata, basis, layer, position, dividing, groups, n_factors)
+        fit = fit_harmonics(of_dividing, position[dividing], n_harmonics, groups[dividing], factors)
         if fit.looks_like_counts and slot == "layers":
             warn_about_counts()
         waves = harmonics(position, n_harmonics)
@@ -146,6 +155,34 @@ def _dividing_cells(adata: AnnData, key: str, keep_dividing: bool, n_harmonics: 
     return dividing
 
 
+def _factors(
+    adata: AnnData,
+    key: str,
+    layer: str | None,
+    position: Array,
+    dividing: Array,
+    groups: Array,
+    n_factors: int | None,
+) -> Array | None:
+    """Find the dividing cells' factors in all genes, also when only some, or an embedding, are corrected."""
+    if n_factors == 0 or (n_factors is None and not tells_dividing(adata, key)):
+        return None
+    layer = inherited_source(adata, key, layer, use_raw=False).layer
+    if not adata.n_vars or (layer is None and adata.X is None):
+        return None
+    genes = all_features(adata, layer).matrix.take_rows(dividing)
+    arguments = (genes, position[dividing], groups[dividing], defining_genes(adata, key, use_raw=False))
+    factors = (
+        confounding_factors(*arguments) if n_factors is None else cell_type_factors(*arguments, n_factors)
+    )
+    log.detail(f"allowing for {factors.shape[1]} factors")
+    return factors
+
+
+def _weighted_sum(block: Block, weights: Array) -> Array:
+    return np.asarray(weights.T @ block)
+
+
 def _step_from_rest(
     matrix: Matrix, dividing: Array, groups: Array, waves: Array, coefficients: Array
 ) -> Array:
@@ -159,7 +196,7 @@ def _step_from_rest(
             "No batch has both dividing and resting cells, so their difference cannot be told from that "
             "between batches. Pass batch_key=False or keep_dividing=True."
         )
-    products = group_moments(matrix, groups, contrast).products
+    products = matrix.map(_weighted_sum, contrast, label="Sums by gene").sum(axis=0)
     return (products - contrast.T @ waves @ coefficients) / np.sum(contrast**2)
 
 

@@ -6,17 +6,18 @@ from scipy.stats import false_discovery_control
 from scsrca._adata import log
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import Mask, batches, categories, gene_names
+from scsrca._adata.defining import defining_genes
 from scsrca._adata.features import all_features, gene_holder, warn_about_counts
-from scsrca._adata.genes import genes_of
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import fit_key
 from scsrca._adata.results import followed_cells, read_dividing, read_position, tells_dividing
-from scsrca._adata.stored import is_stored, load
+from scsrca._adata.stored import is_stored
 from scsrca._common import Array, check_count, warn
 from scsrca._core.stats.cell_types import cell_type_factors
 from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
 
 _TOLERATED_RESTING_SHARE = 0.25
+_CELLS_PER_TERM = 10
 
 
 def periodic_genes(
@@ -101,14 +102,20 @@ def periodic_genes(
     matrix = all_features(adata, source.layer, use_raw=source.use_raw).matrix.kept_on_workers()
     matrix = matrix.take_rows(None if rows.all() else rows)
     names = gene_names(gene_holder(adata, source.use_raw), gene_symbols)
-    defining = _defining_genes(adata, fit_key(adata, basis), source.use_raw)
+    key = fit_key(adata, basis)
+    if not is_stored(adata, key):
+        warn(f"uns[{key!r}] is gone, so the genes that defined the position cannot be flagged.")
+    defining = defining_genes(adata, key, source.use_raw)
     groups = _groups(adata, inherited_batch_key(adata, basis, batch_key), cell_type_key)[rows]
     with log.task("finding periodic genes", progress):
-        # After a fit to an embedding, every gene counts as defining.
-        candidates = defining if defining.all() else ~defining
-        factors = cell_type_factors(matrix, position[rows], groups, candidates, n_factors)
+        factors = cell_type_factors(matrix, position[rows], groups, defining, n_factors)
         log.detail(f"using {rows.sum():,} cells, and allowing for {factors.shape[1]} factors")
         fit = fit_harmonics(matrix, position[rows], n_harmonics, groups, factors)
+    if tells_dividing(adata, basis) and rows.sum() < (needed := _CELLS_PER_TERM * (2 * n_harmonics + 1)):
+        warn(
+            f"With {rows.sum()} cells, single cells can make a gene pass, so the p-values may be too small. "
+            f"n_harmonics={n_harmonics} needs about {needed} dividing cells or more."
+        )
     if fit.looks_like_counts:
         warn_about_counts()
     amplitudes, peaks = amplitudes_and_peaks(fit.coefficients)
@@ -144,20 +151,3 @@ def _groups(adata: AnnData, batch_key: Key | None, cell_type_key: Key | None) ->
         types = categories(adata, cell_type_key)
         groups = groups * (len(types.categories) + 1) + types.codes + 1
     return groups
-
-
-def _defining_genes(adata: AnnData, key: str, use_raw: bool) -> Array:
-    """Mask the genes that helped to place the cells."""
-    genes = genes_of(gene_holder(adata, use_raw))
-    if not is_stored(adata, key):
-        warn(f"uns[{key!r}] is gone, so the genes that defined the position cannot be flagged.")
-        return np.zeros(len(genes.names), bool)
-    stored = load(adata, key)
-    if "use_rep" in stored.params:  # Any gene may have shaped an embedding.
-        return np.ones(len(genes.names), bool)
-    defining = genes.names.isin(stored.genes)
-    if f"{key}_loadings" in adata.varm:
-        # A query may name its genes differently; its loadings are aligned already.
-        is_loaded = np.asarray(adata.varm[f"{key}_loadings"]).any(axis=1)
-        defining |= genes.names.isin(gene_names(adata)[is_loaded])
-    return defining

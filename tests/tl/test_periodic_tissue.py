@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.metrics import roc_auc_score
 
 import scsrca
 from scsrca._core.stats.harmonics import fit_harmonics
 from scsrca._matrix.matrix import Matrix
 
+import reference_data
 from helpers import as_adata, refused
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be flagged")
@@ -83,7 +85,7 @@ def test_no_dividing_cells(tool):
 
 
 def test_regression_takes_the_wave_from_dividing_cells_only():
-    adata = tissue()
+    adata = tissue(n_types=1)
     dividing = adata.obs["cycle_dividing"].to_numpy() > 0.5
     angles, before = adata.obs["cycle_position"].to_numpy()[dividing], adata.X[dividing]
     design = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
@@ -93,6 +95,40 @@ def test_regression_takes_the_wave_from_dividing_cells_only():
         np.testing.assert_array_equal(adata.layers["cycle_regressed"][~dividing], adata.X[~dividing])
         np.testing.assert_allclose(adata.layers["cycle_regressed"][dividing], residuals + mean, atol=1e-10)
         assert scsrca.tl.periodic_genes(adata, layer="cycle_regressed")["r2"].max() < 1e-12
+
+
+@pytest.mark.parametrize("n_cells", [600, 1600])
+def test_regression_keeps_cell_types_that_gather_in_a_phase(n_cells):
+    adata = tissue(n_cells)
+    adata.obsm["X_types"] = adata.X[:, OF_TYPES]
+
+    def change(**options):
+        scsrca.pp.regress_cycle(adata, **options)
+        return np.std(adata.layers["cycle_regressed"][:, OF_TYPES] - adata.X[:, OF_TYPES])
+
+    assert change(n_factors=0) > 0.8
+    assert change() < 0.2
+    assert scsrca.tl.periodic_genes(adata, layer="cycle_regressed")["r2"].max() < 1e-12
+    scsrca.pp.regress_cycle(adata, use_rep="X_types")
+    np.testing.assert_allclose(adata.obsm["X_types_regressed"], adata.layers["cycle_regressed"][:, OF_TYPES])
+
+
+def test_few_dividing_cells_get_a_warning():
+    with pytest.warns(UserWarning, match="needs about 30 dividing cells"):
+        scsrca.tl.periodic_genes(tissue(resting=0.97))
+
+
+@pytest.mark.parametrize("name", ["intestine", "pancreas"])
+def test_real_tissue(name):
+    adata = reference_data.cells(name)
+    scsrca.tl.cell_cycle(adata)
+    table = scsrca.tl.periodic_genes(adata)
+    assert table["fdr"].reindex(["Chga", "Pyy", "Ins2", "Gcg"]).min() > 0.05
+    leading = table.index[~table["defines_position"]][:20]
+    assert {"Lig1", "H3f3b"} <= set(leading)
+    scsrca.pp.regress_cycle(adata, keep_dividing=False)
+    level = adata[:, adata.uns["cycle"]["genes"]].layers["cycle_regressed"].mean(axis=1)
+    assert 0.3 < roc_auc_score(adata.obs["cycle_dividing"] > 0.5, level) < 0.7
 
 
 def test_the_step_from_rest_is_measured_within_batches():

@@ -22,25 +22,27 @@ _HARMONICS = 3
 _CLEAR_STRUCTURE, _ABOVE_NOISE = 2.0, 1.3
 # The R^2 with the position above which one direction, or both directions of a ring, are the cycle itself.
 _CYCLE_ALONE, _CYCLE_AS_RING = 0.9, 0.4
+_SCREENED_CELLS, _CONFOUNDED_R2, _CONFOUNDED_P = 1000, 0.15, 0.001
 # Scores are a ring if they fill at least this share of as many sectors as the positions do.
 _SECTORS, _RING_FILL = 24, 0.7
 
 
 def cell_type_factors(
-    matrix: Matrix, angles: Array, groups: Array | None, candidates: Array, n_factors: int | None
+    matrix: Matrix, angles: Array, groups: Array | None, defining: Array, n_factors: int | None
 ) -> Array:
     """Return cells x factors: scores on the principal axes of what cycle and groups leave unexplained.
 
     The axes come from residuals, so they are not the cycle's. The scores come from the values themselves,
-    so they show it if a cell type gathers in one phase. ``candidates`` masks the genes to learn from.
-    With ``n_factors=None``, the factors that stand out from noise are taken.
+    so they show it if a cell type gathers in one phase. ``defining`` masks the genes that placed the
+    cells, which are left out unless all did. With ``n_factors=None``, the factors above noise are taken.
     """
     groups = numbered(groups, len(angles))
+    candidates = defining if defining.all() else ~defining
     none = np.empty((len(angles), 0))
     limit = len(angles) // _CELLS_PER_FACTOR
     if n_factors == 0 or not limit or candidates.sum() < _MIN_GENES:
         return none
-    sample = _spread_sample(angles)
+    sample = _spread_sample(angles, _SAMPLED_CELLS)
     sample_groups = numbered(groups[sample], int(sample.sum()))
     genes, residuals = _variable_residuals(
         matrix.take_rows(sample), angles[sample], sample_groups, candidates
@@ -58,9 +60,24 @@ def cell_type_factors(
     return _without_the_cycle(centre_by_group(scores, groups), angles, groups)
 
 
-def _spread_sample(angles: Array) -> Array:
+def confounding_factors(matrix: Matrix, angles: Array, groups: Array, defining: Array) -> Array:
+    """Return :func:`cell_type_factors` if they clearly go with the position in a sample; else none.
+
+    With k factors and canonical correlations r, n * sum(r^2) is chi-squared on 2k degrees by chance (Pillai).
+    """
+    sample = _spread_sample(angles, _SCREENED_CELLS)
+    factors = cell_type_factors(matrix.take_rows(sample), angles[sample], groups[sample], defining, None)
+    n_cells, n_factors = factors.shape
+    if n_factors:
+        r2 = _canonical_variates(factors, angles[sample], numbered(groups[sample], n_cells))[1]
+        if r2[0] > _CONFOUNDED_R2 and stats.chi2.sf(n_cells * r2.sum(), 2 * n_factors) < _CONFOUNDED_P:
+            return factors if sample.all() else cell_type_factors(matrix, angles, groups, defining, None)
+    return np.empty((len(angles), 0))
+
+
+def _spread_sample(angles: Array, size: int) -> Array:
     """Mask cells at even steps round the cycle, whatever their order."""
-    steps = np.linspace(0, len(angles) - 1, min(len(angles), _SAMPLED_CELLS)).round().astype(int)
+    steps = np.linspace(0, len(angles) - 1, min(len(angles), size)).round().astype(int)
     mask = np.zeros(len(angles), bool)
     mask[np.argsort(angles)[steps]] = True
     return mask
@@ -101,15 +118,21 @@ def _scores(axes: Array, block: Block) -> Array:
     return np.asarray(block @ axes)
 
 
+def _canonical_variates(scores: Array, angles: Array, groups: Array) -> tuple[Array, Array]:
+    """Turn centred scores so that only the first two follow the sine and cosine, and return their R^2."""
+    basis = orthonormal_basis(scores)
+    waves = orthonormal_basis(centre_by_group(harmonics(angles, 1), groups))
+    rotation, correlations, _ = np.linalg.svd(basis.T @ waves)
+    return basis @ rotation, correlations**2
+
+
 def _without_the_cycle(scores: Array, angles: Array, groups: Array) -> Array:
     """Drop directions that are the cycle, which errors in the positions leave in the residuals.
 
     They are sought among the two canonical variates of the scores with the sine and cosine. Cell types that
     gather in different phases correlate with both too, but form clumps and no ring.
     """
-    basis, waves = orthonormal_basis(scores), orthonormal_basis(centre_by_group(harmonics(angles, 1), groups))
-    rotation, correlations, _ = np.linalg.svd(basis.T @ waves)
-    variates, r2 = basis @ rotation, correlations**2
+    variates, r2 = _canonical_variates(scores, angles, groups)
     if len(r2) == 2 and r2[1] > _CYCLE_AS_RING:
         around = np.arctan2(variates[:, 1], variates[:, 0])
         is_ring = _sectors_filled(around) >= _RING_FILL * _sectors_filled(angles)
