@@ -100,6 +100,6 @@ def power():
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "There is no evidence")
+    warnings.filterwarnings("ignore", "There is no evidence|The cells look partly at rest")
     print_table("Level", list(level()))
     print_table("Power", list(power()))

@@ -31,8 +31,8 @@ from ._figure import (
     tidy,
 )
 
-# With fewer dividing cells than this a curve would show only chance.
-_MIN_CELLS = 10
+# With fewer dividing cells than this a curve would show only chance, and with fewer than that mostly.
+_MIN_CELLS, _FEW_CELLS = 10, 50
 _AXES_NAMES = {"2d": "rectilinear", "polar": "polar"}
 
 
@@ -45,6 +45,12 @@ class _Group(NamedTuple):
     @property
     def has_curve(self) -> bool:
         return len(self.dividing_positions) >= _MIN_CELLS
+
+    @property
+    def caveat(self) -> str:
+        if len(self.dividing_positions) >= _FEW_CELLS:
+            return ""
+        return f" (curve of {len(self.dividing_positions)})" if self.has_curve else " (no curve)"
 
 
 def cycle_density(
@@ -63,8 +69,8 @@ def cycle_density(
 ) -> Drawn:
     """Plot where each group's dividing cells are in the cycle, with its share of resting cells beside it.
 
-    Every curve has the area 1, however many cells divide. A group with under 10 dividing cells gets none.
-    The curves pool the cells; :func:`scsrca.tl.compare_cycle` tests a difference between samples.
+    Every curve has the area 1, however many cells divide. It is dashed for under 50 dividing cells, and
+    left out for under 10. The curves pool the cells; :func:`scsrca.tl.compare_cycle` tests between samples.
 
     Parameters
     ----------
@@ -106,7 +112,7 @@ def cycle_density(
     drawn_groups = [group for group in groups if group.has_curve]
     if bandwidth is None and drawn_groups:
         # One for all, or groups of different size would seem to differ in shape.
-        bandwidth = default_bandwidth(np.median([len(group.dividing_positions) for group in drawn_groups]))
+        bandwidth = default_bandwidth(min(len(group.dividing_positions) for group in drawn_groups))
 
     size = (8.0, max(4.4 if axes_name == "polar" else 3.4, 1.2 + 0.2 * len(groups)))
     with panels(1, ax, save, size, projection=axes_name) as [panel]:
@@ -141,8 +147,15 @@ def _read_coloring(adata: AnnData, groupby: Key | None, palette: Any) -> Colorin
 def _draw_curve(ax: Any, group: _Group, bandwidth: float, is_filled: bool) -> None:
     density = circular_density(group.dividing_positions, bandwidth)
     places = np.radians(GRID_DEGREES) if ax.name == "polar" else GRID_DEGREES
-    ax.plot(places, density, color=group.color, linewidth=1.8, label=group.name)
-    if is_filled:
+    ax.plot(
+        places,
+        density,
+        color=group.color,
+        linewidth=1.8,
+        linestyle="--" if group.caveat else "-",
+        label=group.name,
+    )
+    if is_filled and not group.caveat:
         ax.fill_between(places, density, color=group.color, alpha=0.12, linewidth=0)
 
 
@@ -181,8 +194,7 @@ def _draw_resting(ax: Any, groups: list[_Group], is_known: bool) -> None:
     side.barh(rows, shares, height=0.7, color=phase_palette(["G0"])["G0"])
     side.scatter(np.full(len(rows), 1.1), rows, color=[group.color for group in groups], clip_on=False)
     labels = [
-        f"{group.name}: {percent(share) + ' of ' if is_known else ''}{group.n_cells:,}"
-        + ("" if group.has_curve else " (no curve)")
+        f"{group.name}: {percent(share) + ' of ' if is_known else ''}{group.n_cells:,}" + group.caveat
         for group, share in zip(groups, shares, strict=True)
     ]
     side.set_yticks(rows, labels, parse_math=False, size="small")

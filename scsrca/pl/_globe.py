@@ -100,7 +100,7 @@ def globe(
 
     figure = plotly.Figure(list(_scenery(places)))
     common = float(np.clip(80 / np.sqrt(len(rows)), 1.5, 6))
-    diameters = np.sqrt(visible_sizes(coloring, common**2, 16)) if size is None else size
+    diameters = np.sqrt(visible_sizes(coloring, common**2, 9)) if size is None else size
     for name, members, marker in _groups(coloring, rows, cmap):
         # One number a trace: given a list, plotly would draw bubbles on another scale.
         diameter = float(np.broadcast_to(diameters, adata.n_obs)[rows][members].max())
@@ -113,7 +113,11 @@ def globe(
             text=texts[members].tolist(),
             hoverinfo="text",
         )
-    notes = [places.note, f"{len(rows):,} of {adata.n_obs:,} cells" if len(rows) < adata.n_obs else ""]
+    notes = [
+        places.note,
+        places.stray_note,
+        f"{len(rows):,} of {adata.n_obs:,} cells" if len(rows) < adata.n_obs else "",
+    ]
     heading = coloring and coloring.name if title is None else title
     figure.update_layout(_layout(places, "; ".join(filter(None, [heading, *notes]))))
     if save:
@@ -156,7 +160,7 @@ def _hover_texts(cells: Sequence[str], places: Places, colorings: list[Coloring]
     if not places.is_circle:
         lines.append([f"latitude: {value:.1f}°" for value in np.degrees(height)])
     elif places.distance is not None:
-        lines.append([f"distance: {value:.2f} radii" for value in height])
+        lines.append([f"distance: {value:.2f} radii" for value in places.distance[rows]])
     return np.array(["<br>".join(parts) for parts in zip(*lines, strict=True)], dtype=object)
 
 
@@ -188,8 +192,8 @@ def _groups(
 
 
 def _scenery(places: Places) -> Iterator[dict[str, Any]]:
-    """Yield the traces behind the cells. A circle has no ball, which would hide those in its middle."""
-    if not places.is_circle:
+    """Yield the traces behind the cells. A ring gets no ball, which would hide half of it."""
+    if not (places.is_circle or places.is_cycle):
         yield _ball()
     gap = np.full((1, 3), np.nan)
     yield _line(
@@ -236,13 +240,15 @@ def _signposts(places: Places) -> list[dict[str, Any]]:
     if not places.is_cycle:
         return []
     plain, pointing = {"showarrow": False}, {"arrowcolor": "#555555", "arrowwidth": 1, "ax": 0}
+    # Long enough, in pixels, to lead out of a circle's cells.
+    length = 130 if places.is_circle else 60
     posts: list[tuple[str, Array, dict[str, Any]]] = [
         (arc.name, 1.08 * _edge(places) * _equator(arc.middle, arc.middle)[0], plain) for arc in phase_arcs()
     ]
     posts.append(
-        (places.resting_label, np.array([0, 0, not places.is_circle], float), pointing | {"ay": -45})
+        (places.resting_label, np.array([0, 0, not places.is_circle], float), pointing | {"ay": -length})
     )
-    posts.append(("dividing", _equator(270, 270)[0], pointing | {"ay": 45}))
+    posts.append(("dividing", _equator(270, 270)[0], pointing | {"ay": length}))
     return [
         {"text": text, "bgcolor": "white", **dict(zip("xyz", point.tolist(), strict=True)), **style}
         for text, point, style in posts

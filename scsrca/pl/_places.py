@@ -13,6 +13,9 @@ from scsrca._core.angles import to_unit_vectors
 
 from ._figure import percent
 
+# In radii.
+_NEVER_STRAY = 2.5
+
 
 class Places(NamedTuple):
     """A fit's angles, shape (cells, n_dims), and what else a picture of it needs.
@@ -37,7 +40,20 @@ class Places(NamedTuple):
         if not self.is_circle:
             return self.angles[:, :2]
         distance = np.ones(len(self.angles)) if self.distance is None else self.distance
-        return np.column_stack([self.angles, distance])
+        return np.column_stack([self.angles, np.minimum(distance, self._rim)])
+
+    @property
+    def _rim(self) -> float:
+        """The distance at which stray cells are drawn, since one of them would shrink the ring to a dot."""
+        if self.distance is None:
+            return np.inf
+        is_stray = self.distance > max(_NEVER_STRAY, 1.25 * np.quantile(self.distance, 0.99))
+        return max(1.25, 1.05 * self.distance[~is_stray].max())
+
+    @property
+    def stray_note(self) -> str:
+        n_stray = 0 if self.distance is None else int(np.sum(self.distance > self._rim))
+        return f"{n_stray:,} far cell{'s' * (n_stray > 1)} drawn at {self._rim:.1f} radii" if n_stray else ""
 
     @property
     def reach(self) -> float:

@@ -23,7 +23,7 @@ def scatter(ax: Any, view: View, coloring: Coloring | None, options: dict[str, A
     n_cells, colorbar_loc = len(points), options.pop("colorbar_loc", "right")
     rasterized = options.pop("rasterized", True if n_cells > RASTER_POINTS else None)
     if options["size"] is None:
-        options["size"] = visible_sizes(coloring, float(np.clip(100_000 / n_cells, 1, 110)), 20)
+        options["size"] = visible_sizes(coloring, float(np.clip(100_000 / n_cells, 1, 110)), 40)
     if (factor := options.pop("scale_factor", None)) is not None:
         options["size"] = options["size"] * factor**2
     if coloring is None:

@@ -20,6 +20,7 @@ _FITTED = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder"
 _REMARK = {"color": "0.25", "size": "small", "path_effects": HALO, "zorder": 4}
 _STEPS = [1, 1.5, 2, 3, 5, 10]
 _DISTANCE_LABEL = "Distance from centre (radii)"
+_RESTING_DISC = 0.45
 _AROUND = np.linspace(-np.pi, np.pi, 181)
 
 
@@ -94,11 +95,12 @@ class View:
         return f"{names[height]}  {label}".replace("% ", "%\n") if height in names else label
 
     @property
-    def _turn_name(self) -> str:
-        return POSITION_LABEL if self.is_cycle else "Longitude"
+    def _turn_caption(self) -> str:
+        name = POSITION_LABEL if self.is_cycle else "Longitude"
+        return f"{name}; {note}" if (note := self.places.stray_note) else f"{name} (degrees)"
 
     def _label(self, ax: Any) -> None:
-        ax.set_xlabel(f"{self._turn_name} (degrees)")
+        ax.set_xlabel(self._turn_caption)
         ax.set_ylabel(_DISTANCE_LABEL if self.is_circle else "Latitude (degrees)")
         ax.grid(True, **_GRID)
         self._draw_ring(ax)
@@ -172,7 +174,7 @@ class Polar(View):
     """Seen from above the north pole."""
 
     axes_name = "polar"
-    size = (5.2, 4.6)
+    size = (5.6, 4.6)
     has_seam = False
 
     def place(self, coordinates: Array) -> Array:
@@ -188,7 +190,8 @@ class Polar(View):
         else:
             lowest = self._latitude_range()[0]
             edge = 90 - lowest
-            ticks = [t for t in MaxNLocator(4, steps=_STEPS).tick_values(lowest, 90) if lowest < t < 90]
+            locator = MultipleLocator(30) if self.is_cycle else MaxNLocator(4, steps=_STEPS)
+            ticks = [t for t in locator.tick_values(lowest, 90) if lowest < t < 90]
             ax.set_yticks([90 - tick for tick in ticks], [degrees(tick) for tick in ticks], fontsize="small")
         ax.set_xticks(np.radians(range(0, 360, 45)), [self._turn_label(angle) for angle in range(0, 360, 45)])
         self._draw_ring(ax)
@@ -198,10 +201,17 @@ class Polar(View):
         ax.set(xlim=(0, TURN), ylim=(0, edge), xlabel=self._caption(), ylabel="", rlabel_position=90)
         _raise_above_cells(ax, ax.get_yticklabels())
 
+    def _draw_ring(self, ax: Any) -> None:
+        super()._draw_ring(ax)
+        if self.is_circle and self.places.dividing is not None:
+            # Resting cells cover each other, so a disc behind them shows their share by its area.
+            radius = _RESTING_DISC * np.sqrt(1 - self.places.dividing.mean())
+            ax.fill(*self.place(_parallel(radius)).T, color="0.87", linewidth=0, zorder=0.4)
+
     def _caption(self) -> str:
         if not self.is_circle and not self.is_cycle:
             return "Longitude around, latitude inwards (degrees)"
-        return f"{self._turn_name} (degrees)\n{self._key('Centre' if self.is_circle else 'Pole')}"
+        return f"{self._turn_caption}\n{self._key('Centre' if self.is_circle else 'Pole')}"
 
 
 class Ring(Polar):
@@ -256,7 +266,8 @@ class Solid(View):
             )
         if self.is_circle or self.is_cycle:
             key = self._key("Centre" if self.is_circle else "Pole")
-            ax.text2D(0.5, 0, key, ha="center", va="top", transform=ax.transAxes)
+            caption = "\n".join(filter(None, [self.places.stray_note, key]))
+            ax.text2D(0.5, 0, caption, ha="center", va="center", transform=ax.transAxes)
         azimuth, elevation = np.degrees(viewpoint(self.places))
         ax.view_init(elev=elevation, azim=azimuth)
         ax.set(xlim=(-edge, edge), ylim=(-edge, edge), zlim=(-edge, edge), proj_type="ortho")

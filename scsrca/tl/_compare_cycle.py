@@ -8,6 +8,7 @@ from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories
 from scsrca._adata.groups import read_groups, read_samples, reference_code, warn_if_ungrouped
 from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
+from scsrca._adata.stored import is_stored
 from scsrca._common import Array, check_level, listing, warn
 from scsrca._core.cycle.phases import PHASE_STARTS
 from scsrca._core.stats.cycle_change import cycle_change_p_value, pair_samples
@@ -109,6 +110,10 @@ def compare_cycle(
     kinds = {"dividing": cells.dividing} | {name: np.asarray(phase == name) for name in PHASE_STARTS}
     has_samples, knows_rest = sample_key is not None, tells_dividing(adata, key)
 
+    lacks_cycle = is_stored(adata, key) and float(adata.uns[key].get("p_value", 0)) > 0.05
+    if lacks_cycle:
+        warn("The fit found no evidence of a cell cycle, so differences in position and phase may be noise.")
+
     rows, tests = [], []
     for code in range(len(groups.categories)):
         members = cells.groups == code
@@ -120,6 +125,7 @@ def compare_cycle(
             "one sample: no intervals": has_samples and n_samples == 1,
             "no dividing cells": not cells.dividing[members].any(),
             "this fit does not say which cells divide: run tl.cell_cycle again": not knows_rest,
+            "the fit found no evidence of a cycle": lacks_cycle,
             test.note: bool(test.note),
         }
         tests.append(test)

@@ -80,6 +80,17 @@ def test_every_view_of_a_circle_shows_real_distances(projection):
     np.testing.assert_allclose(distances_on_page(ax), radii, atol=1e-4)
 
 
+@pytest.mark.parametrize("projection", PROJECTIONS)
+def test_a_stray_cell_is_announced_and_does_not_shrink_the_ring(projection):
+    adata = placed_tissue()
+    adata.obs.loc["c0", "cycle_strength"] = 30
+    ax = sphere(adata, basis="cycle", projection=projection, show=False)
+    stray, *others = distances_on_page(ax)
+    np.testing.assert_allclose(others, adata.obs["cycle_strength"].iloc[1:])
+    assert max(others) < stray < 1.5
+    assert "1 far cell drawn at" in words(ax)
+
+
 def test_a_circle_saved_without_distances_says_so():
     ax = sphere(labelled_angles([0, 1, 2], ["G1", "S", "G2M"]), show=False)
     np.testing.assert_allclose(distances_on_page(ax), 1)

@@ -139,6 +139,12 @@ def test_a_result_that_does_not_say_who_divides(study):
     assert "does not say which cells divide" in row["note"]
 
 
+def test_a_fit_that_found_no_cycle_is_named(study):
+    study.uns["cycle"] = {"format_version": 2, "p_value": 0.4}
+    with pytest.warns(UserWarning, match="no evidence of a cell cycle"):
+        assert compare_cycle(study, "group")["note"].str.contains("no evidence").all()
+
+
 def test_cells_without_a_group_are_left_out(study):
     study.obs.loc[study.obs_names[:3], "group"] = np.nan
     with pytest.warns(UserWarning, match="Left out 3 cells"):

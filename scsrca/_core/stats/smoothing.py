@@ -10,6 +10,7 @@ from scsrca._common import Array
 GRID_DEGREES = np.arange(361)
 # A mean needs as much weight as one cell gives that is two bandwidths away.
 _LEAST_WEIGHT = np.exp(-2)
+_PRIOR_CELLS = 2
 
 
 def default_bandwidth(n_cells: float) -> float:
@@ -23,13 +24,16 @@ def circular_density(position: Array, bandwidth: float) -> Array:
 
 
 def circular_means(values: Array, position: Array, bandwidth: float) -> Array:
-    """Return local means of ``values`` (cells, genes), shape (361, genes); NaN far from all cells."""
+    """Return local means of ``values`` (cells, genes), shape (361, genes); NaN far from all cells.
+
+    The values are centred, and two cells of value 0 join each mean, so that a lone cell makes no peak.
+    """
     n_cells = len(position)
     in_bin = sparse.csr_array((np.ones(n_cells), (_bins(position), np.arange(n_cells))), shape=(360, n_cells))
     weights = _smoothed(in_bin.sum(axis=1), bandwidth)
     own_weight = _smoothed(np.arange(360) == 0, bandwidth)[0]
     weights[weights < _LEAST_WEIGHT * own_weight] = np.nan
-    return _smoothed(in_bin @ values, bandwidth) / weights[:, None]
+    return _smoothed(in_bin @ values, bandwidth) / (weights + _PRIOR_CELLS * own_weight)[:, None]
 
 
 def _bins(position: Array) -> Array:
