@@ -141,6 +141,9 @@ def _count_leading_zeros(data: bytes, delimiter: str) -> int:
 
 def _lost_leading_zeros(data: bytes, delimiter: str, block: Block) -> bool:
     """Tell whether a cell like 007, which may be a label, was converted."""
+    has_decimals = (block.values > np.floor(block.values)).any(axis=0)
+    if has_decimals.all():
+        return False  # No column can be one of codes.
     n_in_all = _count_leading_zeros(data, delimiter)
     if not n_in_all:
         return False
