@@ -59,7 +59,7 @@ def by_scsrca(adata, **options):
 
 
 def by_scanpy(adata, batch_key=None):
-    """scanpy knows no batches. Its larger score stands for dividing, and the angle of the two for a position."""
+    """scanpy knows no batches. Its larger score stands for dividing, and their angle for a position."""
     scored = adata.copy()
     lists = tirosh_lists(scored if scored.raw is None else scored.raw)
     sc.tl.score_genes_cell_cycle(scored, **lists)
@@ -70,7 +70,7 @@ def by_scanpy(adata, batch_key=None):
 
 
 def by_tricycle(adata, batch_key=None):
-    """tricycle centres each batch if run on it alone. Its authors put S at pi/2, G2M at pi and G1 at 7 pi/4."""
+    """Each batch is run alone. tricycle's authors start S at pi/2, G2M at pi and G1 at 7 pi/4."""
     if batch_key is not None:
         parts = [
             by_tricycle(adata[rows]) for rows in adata.obs.groupby(batch_key, observed=True).indices.values()

@@ -9,6 +9,7 @@ import anndata as ad
 import pandas as pd
 import scanpy as sc
 
+from scsrca._adata.marker_table import packaged_table
 from scsrca._adata.markers import match_markers
 
 from sources import PACKAGE_DATA, leng_cells
@@ -20,9 +21,14 @@ CREDIT = (
 
 def main(folder):
     cells = leng_cells(folder, sorted_by_phase=True)
+    sc.pp.filter_genes(cells, min_cells=3)
+    sc.pp.normalize_total(cells)
+    sc.pp.log1p(cells)
     sc.pp.highly_variable_genes(cells, n_top_genes=2000)
     var = cells.var[["highly_variable"]].copy()
-    var["cell_cycle_marker"] = var.index.isin(var.index[match_markers(var.index, None).columns])
+    found, table = match_markers(var.index, None), packaged_table()
+    is_listed = table["source"].str.contains("Tirosh|Whitfield").to_numpy()[found.table_rows]
+    var["cell_cycle_marker"] = var.index.isin(var.index[found.columns[is_listed]])
     kept = var.any(axis=1).to_numpy()
     phase = pd.Categorical(cells.obs_names.str.split("_").str[0], categories=["G1", "S", "G2"])
     obs = pd.DataFrame({"phase": phase}, index=cells.obs_names)

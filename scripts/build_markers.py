@@ -19,16 +19,16 @@ from studies import control_shares, load_studies
 
 LEARNED = """\
 # The numbers are model-derived, without phase labels, from the cells of Tian et al. 2019, Baccin et al. 2019,
-# Bastidas-Ponce et al. 2019, Moor et al. 2018, CopyKAT's breast tumour (Gao et al. 2021), 10x Genomics' PBMC 3k,
-# and the unsorted cells of Leng et al. 2015. Built by scripts/build_markers.py. Ids and orthologues: Ensembl.
+# Bastidas-Ponce et al. 2019, Moor et al. 2018, CopyKAT's example tumour, 10x Genomics' PBMC 3k, and the
+# unsorted cells of Leng et al. 2015. Built by scripts/build_markers.py. Ids and orthologues: Ensembl.
 """
 HEADERS = {
     "cell_cycle_markers": """\
-# Cell-cycle markers for human and mouse. Genes and phases of Tirosh et al. 2016 are as listed in scib, and those
-# derived from Whitfield et al. 2002 as listed in dynamo. For the others, source names the studies of timing
-# that agree with our peak, and phase is the one nearest to it. A marker of weight 0 is not used.
+# Cell-cycle markers for human and mouse. Genes and phases of Tirosh et al. 2016 are as listed in scib, and
+# those derived from Whitfield et al. 2002 as listed in dynamo. For the others, source names the studies of
+# timing that agree with our peak, and phase is the one nearest to it. A marker of weight 0 does not steer.
 """,
-    "cell_cycle_reference": "# Each marker's level in dividing and in resting cells; see scsrca/_core/cycle/reference.py.\n",
+    "cell_cycle_reference": "# Each marker's level in dividing and in resting cells.\n",
     "control_genes": "# Genes that measure a cell's size and depth, and their usual shares of its counts.\n",
 }
 # The least log amplitude of a listed marker, of a new one, and of one that stays on at rest.
@@ -45,7 +45,10 @@ def good_markers(listed, table):
     amplitude = table["peak"].abs()
     is_listed = (table["peak"] * np.conj(listed.reindex(table.index, fill_value=0))).apply(np.real) > 0
     is_confirmed = agreeing_studies(table).any(axis=1) & (table["log_share"] > np.log(LEAST_SHARE))
-    is_new = (is_confirmed | table.index.isin(HISTONES)) & (amplitude > NEW_AMPLITUDE)
+    # Histones are made with the DNA, which the studies of timing miss, as most have no poly(A) tail.
+    from_s = np.abs(np.angle(table["peak"] * np.exp(-1j * np.radians(PHASE_PEAKS["S"])), deg=True))
+    is_histone = table.index.isin(HISTONES) & (from_s < MOST_DEGREES)
+    is_new = (is_confirmed | is_histone) & (amplitude > NEW_AMPLITUDE)
     is_specific = table["drop"] > UNSPECIFIC_DROP
     is_usable = is_specific | ((amplitude > UNSPECIFIC_AMPLITUDE) & (table["drop"] > -UNSPECIFIC_DROP))
     return ((is_listed & (amplitude > LISTED_AMPLITUDE)) | is_new) & is_usable

@@ -36,7 +36,7 @@ class Absolute(NamedTuple):
 
 
 def _style(name: Spelling) -> tuple[str, str, bool]:
-    """What tells one species' genes from another's in the same matrix."""
+    """Return what tells one species' genes from another's in the same matrix."""
     return name.genome, name.gene_id.rstrip("0123456789"), name.symbol.isupper()
 
 
@@ -78,6 +78,7 @@ def absolute_reference(genes: Genes, markers: Markers, seen: Glance) -> Absolute
     table = packaged_table().join(
         packaged_table("cell_cycle_reference").set_index("human_symbol"), on="human_symbol"
     )
+    markers = markers.keep(markers.weights > 0)
     rows = table.iloc[markers.table_rows]
     peaks = (rows["weight"] * np.exp(1j * np.radians(rows["peak_degrees"]))).to_numpy()
     is_known = (markers.table_rows >= 0) & rows["drop"].notna().to_numpy() & np.isclose(markers.peaks, peaks)

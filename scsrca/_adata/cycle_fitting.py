@@ -1,4 +1,4 @@
-"""Fit the cycle to a matrix by the route that its values allow, and say what a user must know of the result."""
+"""Fit the cycle by the route that the values allow, and warn of what a user must know."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from .timing import specificity
 
 # Log values whose one count is within this factor of 1 are used as they are.
 _NEAR_ONE = 1.1
-# Positions are rough with fewer markers than the first; or than the second, if they scatter as widely as the third.
+# Positions are rough with few markers, or with a modest number if they also scatter widely.
 _FEW_MARKERS, _MODEST_MARKERS, _ROUGH_SD = 8, 50, np.radians(30)
 _MANY_FEATURES, _MANY_ZEROS = 100, 0.1
 
@@ -57,8 +57,8 @@ def check_batches(request: Request) -> None:
     sizes = request.labels[request.fitted].value_counts()
     if len(small := sizes.index[sizes < 2]):
         raise ValueError(
-            f"The batches {listing(small)} have fewer than 2 cells to fit on, so their baselines cannot be told. "
-            "Merge or remove them, or widen mask_obs."
+            f"The batches {listing(small)} have fewer than 2 cells to fit on, so their baselines cannot "
+            "be told. Merge or remove them, or widen mask_obs."
         )
 
 
@@ -77,13 +77,14 @@ def by_reference(matrix: Matrix, seen: Glance, absolute: Absolute, request: Requ
     n_dividing, n_cells = int(fit.cells.dividing[request.fitted].sum()), int(request.fitted.sum())
     if not n_dividing or are_strays(n_dividing, n_cells):
         warn(
-            f"There is no evidence of a cell cycle: {n_dividing:,} of {n_cells:,} cells show the genes of division. "
-            "The others are G0 in the stage and G1 in the phase, and their positions mean nothing."
+            f"There is no evidence of a cell cycle: {n_dividing:,} of {n_cells:,} cells divide. The others "
+            "have the stage G0 and the phase G1, and their positions mean nothing."
         )
     elif fit.p_value > SIGNIFICANCE:
         warn(
-            f"There is no evidence of a cell cycle among the {n_dividing:,} dividing cells (p = {fit.p_value:.2g}), "
-            "as when they are few or all in one phase. Their positions rest on the reference alone."
+            f"There is no evidence of a cell cycle among the {n_dividing:,} dividing cells "
+            f"(p = {fit.p_value:.2g}), as when they are few or all in one phase. Their positions rest on the "
+            "reference alone."
         )
     return Fitted(fit, absolute.markers, None)
 
@@ -91,8 +92,9 @@ def by_reference(matrix: Matrix, seen: Glance, absolute: Absolute, request: Requ
 def by_contrasts(matrix: Matrix, seen: Glance, markers: Markers, reason: str, request: Request) -> Fitted:
     if (n_cells := int(request.fitted.sum())) < MIN_CELLS:
         raise ValueError(
-            f"Learning the cycle needs at least {MIN_CELLS} cells, and there are {n_cells}. Fewer can be placed on "
-            f"the packaged reference, but {reason}. Or place them on a fit of your own with scsrca.tl.project."
+            f"Learning the cycle needs at least {MIN_CELLS} cells, and there are {n_cells}. Fewer can be "
+            f"placed on the packaged reference, but {reason}. Or place them on a fit of your own with "
+            "scsrca.tl.project."
         )
     aligned = aligned_at(matrix, markers.columns)
     to_shares = (
@@ -145,7 +147,7 @@ def _can_normalise(seen: Glance, markers: Markers) -> bool:
 
 
 def _total_in_counts(shares: Array, scale: Scale) -> float:
-    """Return the total at which a typical cell's smallest values are one count, whatever it was normalised to."""
+    """Return the total at which a typical cell's smallest values are one count."""
     total = 1 / one_count(shares)
     if scale.base == np.e and scale.total and abs(np.log(total / scale.total)) < np.log(_NEAR_ONE):
         return scale.total
@@ -161,20 +163,22 @@ def _warn_about_contrasts(fit: CycleFit, has_resting: bool, markers: Markers, re
             else "no cell counts as dividing"
         )
         warn(
-            f"There is no evidence of a cell cycle (p = {fit.p_value:.2g}), so {outcome}. If only some cell types "
-            "divide, fit on those with mask_obs. With under about eight markers this test has little power."
+            f"There is no evidence of a cell cycle (p = {fit.p_value:.2g}), so {outcome}. If only some "
+            "cell types divide, fit on those with mask_obs. With under about eight markers this test has "
+            "little power."
         )
     elif has_resting:
         warn(
-            f"The cells look partly at rest ({1 - fit.cells.dividing.mean():.0%}). Absolute levels cannot be used, as "
-            f"{reason}, so who divides was judged only by contrast with the other cells. {mend}"
+            f"The cells look partly at rest ({1 - fit.cells.dividing.mean():.0%}). Absolute levels cannot "
+            f"be used, as {reason}, so who divides was judged only by contrast with the other cells. {mend}"
         )
     n_markers, sd = (
-        len(markers.peaks),
+        np.count_nonzero(markers.peaks),
         np.median(fit.cells.sd[fit.cells.activity >= np.median(fit.cells.activity)]),
     )
     if n_markers < _FEW_MARKERS or (n_markers < _MODEST_MARKERS and (markers.is_packaged or sd > _ROUGH_SD)):
         more = "Use all genes and not just the variable ones." if markers.is_packaged else "More would help."
         warn(
-            f"Only {n_markers} markers could be used, so positions are rough (about {np.degrees(sd):.0f} degrees). {more}"
+            f"Only {n_markers} markers could be used, so positions are rough "
+            f"(about {np.degrees(sd):.0f} degrees). {more}"
         )

@@ -128,7 +128,16 @@ def _from_table(table: pd.DataFrame, genes: Genes) -> list[Listed]:
     lines = {i: _from_line(names[i], line, phase_heading, angle_heading) for i, line in table.iterrows()}
     if untimed := [names[i] for i, line in lines.items() if line is None]:
         warn(f"Left out the markers {listing(untimed)}, which have neither a phase nor an angle.")
-    return [line for line in lines.values() if line is not None and line.weight > 0]
+    return _without_switched_off([line for line in lines.values() if line is not None])
+
+
+def _without_switched_off(lines: list[Listed]) -> list[Listed]:
+    """Drop the lines that the user gave the weight 0. Those that have it in our own table stay."""
+    ours = packaged_table()["weight"].to_numpy()
+    rows = [table_entry(name)[0] for name in spell([line.gene for line in lines])]
+    return [
+        line for line, row in zip(lines, rows, strict=True) if line.weight or (row >= 0 and not ours[row])
+    ]
 
 
 def _from_line(

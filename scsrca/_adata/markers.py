@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,18 +42,25 @@ class Markers(NamedTuple):
     def keep(self, mask: Array) -> "Markers":
         return self._replace(**{name: getattr(self, name)[mask] for name in _PER_MARKER})
 
+    def joined(self, others: "Markers") -> "Markers":
+        both: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(others, name)]) for name in _PER_MARKER
+        }
+        return self._replace(**both)
+
     def check_enough(self, condition: str, mend: str) -> None:
         """Refuse markers that cannot span a circle, with their count for each phase."""
-        found = Counter(map(str, self.phases))
+        leading = self.keep(self.weights > 0)
+        found = Counter(map(str, leading.phases))
         n_early = found["G1/S"] + found["S"]
         n_late = found["G2"] + found["G2M"] + found["M"]
         if self.is_packaged:
             need = f"{_MIN_PACKAGED}, with {_MIN_EACH_SIDE} each from G1/S to S and from G2 to M"
-            enough = len(self.peaks) >= _MIN_PACKAGED and min(n_early, n_late) >= _MIN_EACH_SIDE
+            enough = len(leading.peaks) >= _MIN_PACKAGED and min(n_early, n_late) >= _MIN_EACH_SIDE
         else:
             need = f"{MIN_OWN_MARKERS}, from at least two phases, or with angles that are not all in line"
-            has_two_lists = len(set(self.phases[~self.has_angle])) > 1
-            enough = len(self.peaks) >= MIN_OWN_MARKERS and (has_two_lists or spans_plane(self.peaks))
+            has_two_lists = len(set(leading.phases[~leading.has_angle])) > 1
+            enough = len(leading.peaks) >= MIN_OWN_MARKERS and (has_two_lists or spans_plane(leading.peaks))
         if not enough:
             counts = ", ".join(
                 f"{p}: {found[p]} of {self.offered[p]}" for p in sorted(self.offered, key=cycle_rank)
@@ -110,7 +117,6 @@ def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
             naming.hits_by_table_row.get(row, []),
         )
         for row, line in enumerate(table.to_dict("records"))
-        if line["weight"] > 0
     ]
 
 
@@ -171,7 +177,9 @@ def _gather(candidates: list[_Candidate], genes: Genes, is_packaged: bool) -> Ma
             lines[column].append(each.marker)
             rows[column] = each.table_row if each.table_row >= 0 else table_entry(genes.spellings[column])[0]
     columns = sorted(lines, key=lambda c: (rows[c] < 0, rows[c], lines[c][0].gene.upper(), genes.names[c]))
-    first_phases = {each.marker.gene: _phase(each.marker) for each in reversed(candidates)}
+    first_phases = {
+        each.marker.gene: _phase(each.marker) for each in reversed(candidates) if each.marker.weight
+    }
     return Markers(
         columns=np.array(columns, int),
         peaks=np.array([np.mean([_peak(line) for line in lines[c]]) for c in columns], complex),

@@ -153,7 +153,7 @@ def align(
     gene_symbols: Key | None = None,
     reference: AnnData | None = None,
 ) -> Aligned:
-    """Find a model's features in the data, on its scale. Give ``reference`` if it was fitted on other cells."""
+    """Find a model's features in the data, on its scale. Give ``reference`` if these are other cells."""
     if stored.params.get("use_rep") is not None:
         return _embedding_columns(adata, stored, None if isinstance(layer, Default) else layer)
     use_raw = _reads_raw(adata, stored, layer)

@@ -39,7 +39,7 @@ def prefers_raw(adata: AnnData, markers: MarkerInput, gene_symbols: Key | None) 
 
 
 def columns_in_var(adata: AnnData, columns: Array, use_raw: bool) -> Array:
-    """Turn columns of the matrix that was read into those of ``var``; -1 stands for a gene that is not there."""
+    """Turn columns of the matrix that was read into those of ``var``; -1 is a gene that is not there."""
     if not use_raw:
         return columns
     position = {name: column for column, name in enumerate(gene_names(adata))}

@@ -78,8 +78,8 @@ class ScaleRecord:
 def unlogged(matrix: Matrix, scale: Scale) -> Matrix:
     if not scale.is_sure:
         warn(
-            "The values look logged, but nothing confirms the base, so natural logs are assumed. Pass counts, or "
-            "state the base as in adata.uns['log1p'] = {'base': 2}."
+            "The values look logged, but nothing confirms the base, so natural logs are assumed. Pass "
+            "counts, or state the base as in adata.uns['log1p'] = {'base': 2}."
         )
     return rescaled(matrix, None if scale.base is None else Conversion(scale.base, 1.0, None))
 
@@ -164,7 +164,7 @@ def _check_size(size: float, sizes: Array, both: str) -> None:
     low, usual, high = sizes
     if usual > 0 and not min(low, usual / _USUAL_SIZE_RATIO) <= size <= max(high, usual * _USUAL_SIZE_RATIO):
         warn(
-            f"{both} Unlogged, the model's genes are {size / usual:.2g} times as high here, so the two seem to be "
-            "normalised to another scale, and the places mean little. Use one target_sum, and normalise "
-            "before choosing genes."
+            f"{both} Unlogged, the model's genes are {size / usual:.2g} times as high here, so they seem "
+            "to be normalised to another scale, and the places mean little. Use one target_sum, and "
+            "normalise before choosing genes."
         )

@@ -1,12 +1,16 @@
-"""Give markers that come with a phase only the best angle that we know for them."""
+"""Give markers that come with a phase only the best timing that we know for them."""
 
 import numpy as np
 
 from scsrca._common import Array
 from scsrca._core.cycle.phases import PHASE_PEAKS
 
+from . import log
+from .genes import Genes
+from .marker_input import MarkerInput
 from .marker_table import packaged_table
-from .markers import Markers
+from .markers import Markers, match_markers
+from .species import Cells
 
 # The usual "S" list is that of the replication genes, which rise in late G1 and peak as S begins.
 _TWO_LIST_PEAKS = {"G1/S": 150, "S": 150, "G2": 300, "G2M": 300, "M": 300}
@@ -16,24 +20,45 @@ _LEAST_KNOWN, _LEAST_KNOWN_SHARE, _MOST_DEGREES = 15, 0.5, 90
 _FULL_DROP, _UNKNOWN_DROP = 3.0, 2.0
 
 
-def timed(markers: Markers) -> Markers:
-    """Sharpen phases into angles. A given angle is never changed; known genes of weight 0 are left out."""
-    by_phase, peaks = ~markers.has_angle, markers.peaks.copy()
-    lists = set(markers.phases)
-    if by_phase.all() and len(lists) == len({_TWO_LIST_PEAKS.get(phase) for phase in lists} - {None}) == 2:
-        turns = [_TWO_LIST_PEAKS[phase] - PHASE_PEAKS[phase] for phase in markers.phases]
-        peaks *= np.exp(1j * np.radians(turns))
-
-    rows = packaged_table().iloc[markers.table_rows]
-    directions = np.exp(1j * np.radians(rows["peak_degrees"].to_numpy()))
-    agrees = np.abs(np.angle(peaks * directions.conj(), deg=True)) <= _MOST_DEGREES
-    is_known = by_phase & (markers.table_rows >= 0) & agrees
-    if is_known.sum() >= max(_LEAST_KNOWN, _LEAST_KNOWN_SHARE * len(peaks)):
-        weights = rows["weight"].to_numpy()
-        peaks = np.where(
-            is_known, markers.weights * weights * directions, peaks * np.median(weights[is_known])
+def timed_markers(genes: Genes, markers: MarkerInput, cells: Cells) -> Markers:
+    """Match markers to the genes, and sharpen phases into angles. A given angle is never changed."""
+    found = match_markers(genes, markers, cells)
+    if are_two_lists := _are_two_lists(found):
+        turns = [_TWO_LIST_PEAKS[phase] - PHASE_PEAKS[phase] for phase in found.phases]
+        found = found._replace(peaks=found.peaks * np.exp(1j * np.radians(turns)))
+    known = _with_our_timing(found)
+    if not are_two_lists:
+        return known or found
+    if known is None:
+        log.notice(
+            "Two lists of markers give one contrast, so the way round the cycle rests on both being lowest "
+            "in G1. Markers of a third phase, such as histones for S, make it surer."
         )
-    return markers._replace(peaks=peaks).keep(peaks != 0)
+        return found
+    log.notice(
+        "These are the usual S and G2M genes, which alone tell G1 from S poorly, so the packaged markers "
+        "were added. To use just yours, pass their rows of scsrca.datasets.cell_cycle_markers()."
+    )
+    return match_markers(genes, None, cells).joined(known.keep(known.table_rows < 0))
+
+
+def _are_two_lists(markers: Markers) -> bool:
+    angles = [_TWO_LIST_PEAKS.get(phase) for phase in set(markers.phases)]
+    return not markers.has_angle.any() and sorted(angles, key=str) == sorted(set(_TWO_LIST_PEAKS.values()))
+
+
+def _with_our_timing(markers: Markers) -> Markers | None:
+    """Return the markers with the packaged peaks, if they are mostly genes that we know in those phases."""
+    rows = packaged_table().iloc[markers.table_rows]
+    directions, weights = np.exp(1j * np.radians(rows["peak_degrees"].to_numpy())), rows["weight"].to_numpy()
+    agrees = np.abs(np.angle(markers.peaks * directions.conj(), deg=True)) <= _MOST_DEGREES
+    is_known = ~markers.has_angle & (markers.table_rows >= 0) & agrees
+    leads = is_known & (weights > 0)
+    if leads.sum() < _LEAST_KNOWN or is_known.mean() < _LEAST_KNOWN_SHARE:
+        return None
+    ours = markers.weights * weights * directions
+    peaks = np.where(is_known, ours, markers.peaks * np.median(weights[leads]))
+    return markers._replace(peaks=peaks, weights=np.abs(peaks))
 
 
 def specificity(markers: Markers) -> Array:

@@ -16,7 +16,8 @@ def leng2015() -> AnnData:
     them by FACS and captured each phase apart, so batch is confounded with phase.
 
     Values were log-normalised over all genes, then cut, without using the labels, to the 2,000 highly
-    variable genes and the cell-cycle markers.
+    variable genes and the markers of Tirosh and Whitfield. On so few genes :func:`scsrca.tl.cell_cycle`
+    works from contrasts.
 
     Returns
     -------
@@ -37,14 +38,15 @@ def leng2015() -> AnnData:
 def cell_cycle_markers() -> pd.DataFrame:
     """Return the markers that :func:`scsrca.tl.cell_cycle` uses by default.
 
-    The genes are those of Tirosh et al. (2016) and of five phase lists derived from Whitfield et al.
-    (2002).
+    The genes are those of Tirosh et al. (2016), of five phase lists derived from Whitfield et al. (2002),
+    the histones, and further genes on which our cells and a published study of timing agree.
 
     Returns
     -------
     A row for each gene: its names (``human_symbol``, ``mouse_symbol``, ``other_symbols``, ``human_id``,
-    ``mouse_id``), the published ``phase`` and its ``source``, and two model-derived values:
-    ``peak_degrees``, from division, and the ``weight`` given to that peak.
+    ``mouse_id``), its ``phase``, the ``source`` that lists it, and two model-derived values:
+    ``peak_degrees``, from division, and ``weight``, the amplitude of its natural log. Genes of weight 0 did
+    not cycle reliably or are not specific, and do not steer a fit.
 
     Examples
     --------

@@ -18,6 +18,9 @@ _RESPONDING_MARKERS, _PERIODIC_OTHERS, _MODULE_SHARE = 0.8, 0.02, 0.08
 _DEPTH_SPREAD = 0.4
 # In a resting cell a periodic gene lies this many amplitudes below its mean.
 _RESTING_DROP = 2.0
+# The factor for rest follows those for the cosine and the sine.
+_REST_ROW = 2
+_TYPE_PREFERENCE = 1.5
 
 
 def simulate_cycle(
@@ -33,13 +36,17 @@ def simulate_cycle(
     batch_effect: float = 0.5,
     n_modules: int = 8,
     module_effect: float = 0.3,
+    n_cell_types: int = 1,
+    cell_type_effect: float = 0.5,
+    unspecific: float = 0.0,
     random_state: int | None = 0,
 ) -> AnnData:
     """Simulate negative-binomial counts of cells at known positions in the cycle.
 
-    The first genes bear the names of the packaged markers. As in real data the table is only roughly
+    The first 202 genes bear the names of published markers. As in real data their table is only roughly
     right: true peaks scatter round it by 20 degrees, a fifth of the markers do not respond, and 2% of
-    the other genes do. Effects are on the natural log of the expected count.
+    the other genes do. Effects are on the natural log of the expected count. Baselines are random, so
+    :func:`scsrca.tl.cell_cycle` works from contrasts on these data.
 
     Parameters
     ----------
@@ -59,14 +66,19 @@ def simulate_cycle(
         Batches, unrelated to phase, and the standard deviation of their shift in each gene.
     n_modules, module_effect
         Sets of correlated genes, unrelated to phase, and their typical effect.
+    n_cell_types, cell_type_effect
+        Cell types, and the standard deviation of their own baseline in each gene. With several, the types
+        differ in how many of their cells rest, the last most, while ``non_dividing`` holds overall.
+    unspecific
+        The share of periodic genes that stay on at rest, as many published markers do.
     random_state
         The seed.
 
     Returns
     -------
-    Raw counts in a CSR matrix; normalise and log them before use. ``obs`` has ``true_position``
-    (radians; NaN at rest), ``phase`` (G0 at rest), ``dividing`` and ``batch``. ``var`` has
-    ``true_amplitude`` and ``true_peak``.
+    Raw counts in a CSR matrix. ``obs`` has ``true_position`` (radians; NaN at rest), ``phase`` (G0 at rest),
+    ``dividing`` and ``batch``. ``var`` has ``true_amplitude`` and ``true_peak``. The options of those names
+    add ``obs["cell_type"]`` and ``var["unspecific"]``.
 
     Examples
     --------
@@ -81,11 +93,13 @@ def simulate_cycle(
     for name, count in (("n_cells", n_cells), ("n_genes", n_genes), ("n_batches", n_batches)):
         check_count(name, count)
     check_count("n_modules", n_modules, 0)
+    check_count("n_cell_types", n_cell_types)
     lengths = np.asarray(phase_lengths, dtype=float)
     if lengths.shape != (3,) or not (lengths >= 0).all() or not lengths.sum() > 0:
         raise ValueError(f"phase_lengths must be three shares, for G1, S and G2M, not {phase_lengths!r}.")
-    if not 0 <= non_dividing <= 1:
-        raise ValueError(f"non_dividing must be a share between 0 and 1, not {non_dividing!r}.")
+    for name, share in (("non_dividing", non_dividing), ("unspecific", unspecific)):
+        if not 0 <= share <= 1:
+            raise ValueError(f"{name} must be a share between 0 and 1, not {share!r}.")
     if not (depth > 0 and dispersion > 0 and amplitude >= 0):
         raise ValueError("depth and dispersion must be positive, and amplitude zero or more.")
 
@@ -111,6 +125,14 @@ def simulate_cycle(
             * rng.choice([-1, 1, 1], in_module.shape),
         ]
     )
+    # Drawn only if asked for, so that a seed gives the same data without these options.
+    if unspecific:
+        var["unspecific"] = (var["true_amplitude"] > 0) & (rng.random(n_genes) < unspecific)
+        gene_factors[_REST_ROW, var["unspecific"]] = 0
+    if n_cell_types > 1:
+        obs["cell_type"] = _draw_types(obs["dividing"].to_numpy(), n_cell_types, rng)
+        cell_factors = np.hstack([cell_factors, np.eye(n_cell_types)[obs["cell_type"].cat.codes]])
+        gene_factors = np.vstack([gene_factors, rng.normal(0, cell_type_effect, (n_cell_types, n_genes))])
     blocks = np.array_split(cell_factors, min(n_cells, -(-n_cells * n_genes // _BLOCK_ENTRIES)))
     counts = [_draw_counts(block @ gene_factors, depth, dispersion, rng) for block in blocks]
     return AnnData(sparse.vstack(counts, format="csr"), obs=obs, var=var)
@@ -132,6 +154,12 @@ def _draw_cells(
         },
         index=[f"cell_{i + 1}" for i in range(n_cells)],
     )
+
+
+def _draw_types(dividing: Array, n_types: int, rng: np.random.Generator) -> pd.Categorical:
+    """Deal cells to types of equal size. Dividing cells favour the first types, and may be in any."""
+    ranks = np.argsort(np.argsort(rng.normal(size=len(dividing)) - _TYPE_PREFERENCE * dividing))
+    return pd.Categorical.from_codes(ranks * n_types // len(ranks), [f"type_{i + 1}" for i in range(n_types)])
 
 
 def _draw_genes(n_genes: int, amplitude: float, rng: np.random.Generator) -> pd.DataFrame:

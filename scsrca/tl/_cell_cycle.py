@@ -9,13 +9,13 @@ from scsrca._adata.cycle_fitting import Request, by_contrasts, by_reference, che
 from scsrca._adata.features import all_features, gene_holder
 from scsrca._adata.genes import genes_of
 from scsrca._adata.keys import check_key_is_free
-from scsrca._adata.markers import MarkerInput, match_markers
+from scsrca._adata.marker_input import MarkerInput
 from scsrca._adata.raw import columns_in_var, prefers_raw
 from scsrca._adata.scales import glance
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.species import Cells
 from scsrca._adata.stored import Stored, named_masks
-from scsrca._adata.timing import timed
+from scsrca._adata.timing import timed_markers
 from scsrca._common import check_count
 from scsrca._core.angles import wrap_positive
 
@@ -48,16 +48,17 @@ def cell_cycle(
         Cells x genes, as counts, normalised values or their logs; which, it tells by itself. Keep all
         genes, not only the highly variable.
     n_dims
-        1 for a circle. 2 for a sphere, whose latitude runs from dividing cells at 0 to rest at the north pole.
+        1 for a circle. 2 for a sphere, whose latitude runs from dividing cells at 0 to rest at the pole.
     layer
         Read this layer instead of ``X``.
     use_raw
         Read ``.raw``. By default, do so if no layer is named and ``.raw`` has clearly more markers than
         ``X``, or if only ``X`` is scaled.
     markers
-        By default :func:`scsrca.datasets.cell_cycle_markers`. Your own can be ``{phase: [genes]}``, such as
-        the usual S and G2M lists, ``{gene: phase or angle}``, or a DataFrame of genes with a column ``phase``,
-        ``peak`` or ``peak_degrees``. Angles are radians from division; phases are M/G1, G1, G1/S, S, G2, G2M, M.
+        By default :func:`scsrca.datasets.cell_cycle_markers`. Your own can be ``{phase: [genes]}``,
+        ``{gene: phase or angle}``, or a DataFrame of genes with a column ``phase``, ``peak`` or
+        ``peak_degrees``. Angles are radians from division; phases are M/G1, G1, G1/S, S, G2, G2M, M. The
+        usual two lists of S and G2M genes are completed with the packaged markers.
     gene_symbols
         A column of ``var`` with symbols or Ensembl ids, if ``var_names`` are neither.
     batch_key
@@ -84,7 +85,7 @@ def cell_cycle(
     ``obs["cycle_phase"]``
         G1, S or G2M, changing at 150 and 250 degrees. A cell that does not divide is G1, as in scanpy.
     ``obs["cycle_stage"]``
-        G0, G1, G1/S, S, G2 or M. G0 means that no programme of division was seen, which a long G1 can also give.
+        G0, G1, G1/S, S, G2 or M. G0 means that no sign of division was seen, as in a long G1 too.
     ``obs["cycle_position"]``
         Radians in [0, 2 pi): 0 at division, growing through G1, S and G2M. An angle, not a time.
     ``obs["cycle_position_sd"]``
@@ -121,10 +122,10 @@ def cell_cycle(
     )
     check_batches(request)
     genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
-    found = timed(match_markers(genes, markers, Cells(features.matrix, fit_rows, request.batches)))
+    found = timed_markers(genes, markers, Cells(features.matrix, fit_rows, request.batches))
 
     with log.task("computing the cell cycle", progress) as added:
-        seen = glance(adata, features.matrix, transcripts=markers is None)
+        seen = glance(adata, features.matrix, transcripts=found.is_packaged)
         log.detail(f"reading {seen.scale}")
         absolute = absolute_reference(genes, found, seen)
         if isinstance(absolute, str):

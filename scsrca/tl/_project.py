@@ -26,7 +26,11 @@ def project(
     """Place new cells on a sphere or cell cycle that was fitted before.
 
     Only the stored model is used, never the query's own mean or scale, so a cell gets the same place
-    alone as among others. Normalise the query as the reference was.
+    alone as among others.
+
+    Counts, or values with another ``target_sum`` or base, are converted to the reference's scale where that
+    is exact. Otherwise there is an error or a warning that names both scales. Cells that lie far from all of
+    the reference's get a warning too.
 
     Genes are aligned by name, as :doc:`/inputs` describes. Missing ones count as the
     reference's mean, with a warning; if they carry more than half of the squared loadings, that is an error.

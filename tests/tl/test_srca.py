@@ -152,7 +152,7 @@ def test_copy_and_key_added(cycling):
     with unchanged(cycling):
         result = scsrca.tl.srca(cycling, key_added="k", copy=True)
     assert (set(result.obsm), set(result.varm)) == ({"X_k", "X_k_cartesian"}, {"k_loadings"})
-    assert result.uns["k"]["format_version"] == 1
+    assert result.uns["k"]["format_version"] == 2
     assert list(result.obs.columns[-1:]) == ["k_residual"]
 
 
@@ -186,13 +186,12 @@ def test_neighbors_take_the_cartesian_coordinates(fitted):
     assert np.argsort(np.linalg.norm(points - points[0], axis=1))[1] in fitted.obsp["distances"][[0]].indices
 
 
-@pytest.mark.parametrize("tool", [scsrca.tl.srca, scsrca.tl.cell_cycle])
 @pytest.mark.parametrize("container", [sparse.csr_matrix, lambda X: X.toarray().astype(int)])
-def test_raw_counts_get_one_warning_at_the_callers_line(tool, container):
+def test_raw_counts_get_one_warning_at_the_callers_line(container):
     adata = scsrca.datasets.simulate_cycle(200, 300)
     adata.X = container(adata.X)
     with pytest.warns(UserWarning, match="raw counts.*normalize_total") as caught:
-        tool(adata)
+        scsrca.tl.srca(adata)
     assert [warning.filename for warning in caught] == [__file__]
 
 

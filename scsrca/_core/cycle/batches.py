@@ -11,8 +11,6 @@ from scipy.special import expit
 
 from scsrca._common import Array
 
-# Batch effects move related genes together, so more reaches the plane than if genes were independent.
-_LEAK_FACTOR = 4.0
 # If a batch's mix does differ, its mean varies by this share of the variance among cells.
 _MIX_SHARE = 0.5
 
@@ -33,12 +31,13 @@ def batch_means(values: Array, batches: Array, n_batches: int) -> Array:
 
 
 def split_shifts(
-    values: Array, batches: Array, n_batches: int, loadings: Array, weights: Array
+    values: Array, batches: Array, n_batches: int, loadings: Array, weights: Array, leak_factor: float
 ) -> BatchShifts:
     """Split each batch's shift s = m + l in the k coordinates ``values @ weights`` into mix m and leak l.
 
     ``values`` is n x d, and ``loadings`` and ``weights`` are d x k with ``weights' loadings = I``. The leak
-    has covariance ``L = weights' diag(e**2) weights``, where e is the batch's shift off the plane. The mix
+    has covariance ``L = leak_factor * weights' diag(e**2) weights``, where e is the batch's shift off the
+    plane; the factor allows for related genes moving together. The mix
     is, with even odds, that of a random draw of the cells or a different one, so that its covariance M is
     that of the cells over the batch's size, or about that of the cells. The result is the posterior mean of
     m, which under either is ``M (M + L)^-1 s``.
@@ -49,7 +48,7 @@ def split_shifts(
     among_cells = np.atleast_2d(np.cov((values @ weights).T)) + 1e-12 * np.eye(weights.shape[1])
     mix = np.zeros_like(shifts)
     for batch, size in zip(*np.unique(batches, return_counts=True), strict=True):
-        leak = _LEAK_FACTOR * (weights.T * off_plane[batch] ** 2) @ weights
+        leak = leak_factor * (weights.T * off_plane[batch] ** 2) @ weights
         same = _posterior(shifts[batch], among_cells / size, leak)
         other = _posterior(shifts[batch], among_cells * (_MIX_SHARE + 1 / size), leak)
         differs = expit(other.log_likelihood - same.log_likelihood)

@@ -35,7 +35,7 @@ class Cells(NamedTuple):
         return self.activity * np.linalg.norm(offsets, axis=1) / sphere.radius
 
     def on(self, sphere: SphereModel) -> Projection:
-        """Return the projection, with a third coordinate for a sphere: ``tan(latitude) = sinh(c * decline)``."""
+        """Return the projection. On a sphere, ``tan(latitude) = sinh(c * decline)``, as on Mercator's map."""
         if len(sphere.components) == 2:
             return self.projection
         offsets = self.projection.scores - sphere.offset[:2]

@@ -18,15 +18,28 @@ from .resting import ALL_DIVIDING, NONE_DIVIDING, Gate, find_gate
 from .ring import Ring, fit_ring, matrix_power
 
 MIN_CELLS = 10
-# Run to the end, the refinement would find the markers' principal axes, whatever those reflect.
-_N_REFINEMENTS = 3
-# Once cell size is divided out, a rise in all markers is partly phase: they are lowest in G1.
-_CENTRING_IF_NORMALISED = 0.7
+# Plain contrasts let far more of a batch's baseline into the plane than if its genes moved independently.
+_LEAK_FACTOR = 16.0
 # With this many markers and cells the test has power, so that no evidence means that no cell divides.
 _DECISIVE_MARKERS, _DECISIVE_CELLS = 30, 100
 # Angular variance from the ring itself: log values are not quite sinusoidal, and few cells fix its shape
 # only roughly. Both were set on simulations.
 _BENDING_VARIANCE, _SHAPE_VARIANCE_PER_CELL = np.radians(1.5) ** 2, 0.5
+
+
+class _Refinement(NamedTuple):
+    """How much of a rise in all markers is taken out, and how often the plane is refitted.
+
+    Run to the end, the refinement would find the markers' principal axes, whatever those reflect.
+    """
+
+    centring: float
+    n_rounds: int
+
+
+# Once cell size is divided out, a rise in all markers is partly phase: they are lowest in G1. If it is not,
+# size is the leading axis, and the refinement drifts towards it sooner.
+_IF_NORMALISED, _OTHERWISE = _Refinement(0.7, 4), _Refinement(1.0, 2)
 
 
 class ContrastFit(NamedTuple):
@@ -40,7 +53,7 @@ class ContrastFit(NamedTuple):
 
 
 class _Plane(NamedTuple):
-    """Z-scores times ``contrast`` (d x 2) form the ring. ``anchor`` turns it to agree with the prior peaks."""
+    """Z-scores times ``contrast`` (d x 2) form the ring, which ``anchor`` turns to the prior peaks."""
 
     contrast: Array
     ring: Ring
@@ -56,6 +69,12 @@ class _Plane(NamedTuple):
     def centre(self) -> Array:
         return self.ring.center @ self.ring.to_circle @ self.anchor
 
+    def points(self, standard: Array) -> Array:
+        return standard @ self.mapping - self.centre
+
+    def turned(self, turn: Array) -> "_Plane":
+        return self._replace(anchor=self.anchor @ turn, loadings=self.loadings @ turn)
+
 
 def fit_contrasts(
     values: Array,
@@ -68,29 +87,35 @@ def fit_contrasts(
     n_dims: int = 1,
     rng: np.random.Generator,
 ) -> ContrastFit:
-    """Fit to marker ``values`` (n x d). ``specificity`` (d) says how much each marker should fall at rest."""
-    # Markers of just two phases have a single contrast, so their common level must be the second axis.
-    centring = (_CENTRING_IF_NORMALISED if is_normalised else 1.0) * spans_plane(peaks - peaks.mean())
-    level = _level_weights(peaks, specificity)
+    """Fit to marker ``values`` (n x d). ``specificity`` (d) says how much each marker should fall at rest.
+
+    A marker whose peak is 0 does not lead: it counts only as far as it follows the others round the ring.
+    """
+    leading = peaks[peaks != 0]
+    refinement = _IF_NORMALISED if is_normalised else _OTHERWISE
+    if not spans_plane(leading - leading.mean()):
+        # Markers of just two phases have a single contrast, so their common level must be the second axis.
+        refinement = refinement._replace(centring=0.0)
+    level = _level_weights(peaks, specificity * (peaks != 0))
     offsets = np.zeros((n_batches, len(peaks)))
     if batches is not None:
         offsets = _offsets_keeping_rest(values, batches, n_batches, level)
     gate, dividing = _who_divides(_corrected(values, offsets, batches), peaks, level)
     overall_scale = _spread(_corrected(values, offsets, batches))
     if batches is not None:
-        offsets = _offsets_keeping_phases(values, batches, dividing, offsets, peaks, centring)
+        offsets = _offsets_keeping_phases(values, batches, dividing, offsets, peaks, refinement)
 
     corrected = _corrected(values, offsets, batches)
     mean, scale = corrected[dividing].mean(axis=0), _spread(corrected[dividing], overall_scale)
     standard = (corrected[dividing] - mean) / scale
-    plane = _refined_plane(standard, peaks, centring)
-    p_value = cycle_p_value(standard, peaks, rng)
+    plane = _refined_plane(standard, peaks, refinement)
+    p_value = cycle_p_value(standard[:, peaks != 0], leading, rng)
 
     level = level * scale / overall_scale
     level /= np.std(standard @ level) or 1.0
     if gate is not None:
         gate = _gate_between((corrected - mean) / scale @ level, dividing, gate)
-    elif p_value > SIGNIFICANCE and len(peaks) >= _DECISIVE_MARKERS and len(values) >= _DECISIVE_CELLS:
+    elif p_value > SIGNIFICANCE and len(leading) >= _DECISIVE_MARKERS and len(values) >= _DECISIVE_CELLS:
         gate = NONE_DIVIDING
     circle, unit = _as_circle(standard, mean, scale, plane)
     model = replace(_noise_model(standard, circle, plane, peaks, unit, level), batch_offsets=offsets)
@@ -106,8 +131,8 @@ def fit_contrasts(
 def angles_from_contrasts(values: Array, peaks: Array) -> Array:
     """Return the angle of each of some dividing cells (n x d), as the reference is learned from them."""
     standard = _z_scores(values)
-    plane = _refined_plane(standard, peaks, _CENTRING_IF_NORMALISED)
-    return np.angle((standard @ plane.mapping - plane.centre) @ [1, 1j])
+    plane = _refined_plane(standard, peaks, _IF_NORMALISED)
+    return np.angle(plane.points(standard) @ [1, 1j])
 
 
 def _corrected(values: Array, offsets: Array, batches: Array | None) -> Array:
@@ -133,8 +158,8 @@ def _level_weights(peaks: Array, specificity: Array) -> Array:
 
 def _who_divides(values: Array, peaks: Array, level: Array) -> tuple[Gate | None, Array]:
     """Return the gate, for heights that are z-scores among dividing cells, and the cells that pass it."""
-    standard = _z_scores(values)
-    gate = find_gate(standard, level, contrast_axes(peaks))
+    standard, leads = _z_scores(values), peaks != 0
+    gate = find_gate(standard[:, leads], level[leads], contrast_axes(peaks[leads]))
     if gate is None:
         return None, np.ones(len(values), bool)
     heights = standard @ level
@@ -153,12 +178,12 @@ def _offsets_keeping_rest(values: Array, batches: Array, n_batches: int, level: 
     standard = _z_scores(values)
     heights = standard @ level
     loadings = (heights @ standard / max(heights @ heights, 1e-300))[:, None]
-    differences, mix = split_shifts(standard, batches, n_batches, loadings, level[:, None])
+    differences, mix = split_shifts(standard, batches, n_batches, loadings, level[:, None], _LEAK_FACTOR)
     return (differences - mix @ loadings.T) * _spread(values)
 
 
 def _offsets_keeping_phases(
-    values: Array, batches: Array, dividing: Array, rough: Array, peaks: Array, centring: float
+    values: Array, batches: Array, dividing: Array, rough: Array, peaks: Array, refinement: _Refinement
 ) -> Array:
     """Return batch offsets (b x d), from the dividing cells, that leave a difference in the mix of phases.
 
@@ -167,33 +192,64 @@ def _offsets_keeping_phases(
     values, batches = (values - rough[batches])[dividing], batches[dividing]
     within = values - batch_means(values, batches, len(rough))[batches]
     scale = _spread(within)
-    plane = _refined_plane(_z_scores(within), peaks, centring)
+    plane = _refined_plane(_z_scores(within), peaks, refinement)
     weights = plane.mapping @ np.linalg.pinv(plane.loadings.T @ plane.mapping)
     differences, mix = split_shifts(
-        (values + rough[batches]) / scale, batches, len(rough), plane.loadings, weights
+        (values + rough[batches]) / scale, batches, len(rough), plane.loadings, weights, _LEAK_FACTOR
     )
     offsets = (differences - mix @ plane.loadings.T) * scale + rough[batches].mean(axis=0)
     has_enough = np.bincount(batches, minlength=len(rough)) >= (2 if dividing.all() else MIN_CELLS)
     return np.where(has_enough[:, None], offsets, rough)
 
 
-def _refined_plane(standard: Array, peaks: Array, centring: float) -> _Plane:
+def _refined_plane(standard: Array, peaks: Array, refinement: _Refinement) -> _Plane:
     """Alternate between the ring in the plane of the loadings (d x 2), and the loadings given the angles."""
-    prior = as_plane(peaks)
-    loadings, trust, on_ring = prior, np.ones(len(peaks)), np.ones(len(standard))
-    for _ in range(_N_REFINEMENTS + 1):
-        # Centred over the markers, so that a rise in all of them, as from depth or cell size, moves no cell.
-        contrast = trust[:, None] * (loadings - centring * np.average(loadings, axis=0, weights=trust))
-        points = _checked_plane(standard @ contrast)
-        ring = fit_ring(points, on_ring)
-        on_ring = ring.on_ring
-        loadings = _regress_on_angle(standard, unit_rows((points - ring.center) @ ring.to_circle), on_ring)
-        # The data fix the circle only up to a turn or a mirror image; the prior peaks choose.
-        left, _, right = np.linalg.svd(loadings.T @ prior)
-        anchor = left @ right
-        loadings = loadings @ anchor
-        trust = np.sqrt(np.linalg.norm(loadings, axis=1))
-    return _Plane(contrast, ring, anchor, loadings)
+    leads, prior, centring = peaks != 0, as_plane(peaks), refinement.centring
+    contrast = _centred(prior, leads * 1.0, leads, centring)
+    plane = _fit_plane(standard, contrast, np.ones(len(standard)))
+    # The data fix the circle only up to a turn or a mirror image. The prior peaks choose it, once.
+    plane = plane.turned(_best_turn(plane.loadings, prior))
+    first_points = plane.points(standard)
+    for _ in range(refinement.n_rounds):
+        contrast = _centred(plane.loadings, np.linalg.norm(plane.loadings, axis=1), leads, centring)
+        residuals = standard[:, ~leads] - unit_rows(plane.points(standard)) @ plane.loadings[~leads].T
+        contrast[~leads] = _without_shared_noise(contrast[~leads], residuals)
+        plane = _fit_plane(standard, contrast, plane.ring.on_ring)
+        plane = plane.turned(_best_turn(plane.points(standard), first_points))
+    return plane
+
+
+def _centred(loadings: Array, trust: Array, leads: Array, centring: float) -> Array:
+    """Weight the markers so that a rise in all that lead, as from depth or cell size, hardly moves a cell."""
+    mean = np.average(loadings[leads], axis=0, weights=trust[leads])
+    return trust[:, None] * (loadings - centring * np.outer(leads, mean))
+
+
+def _without_shared_noise(contrast: Array, residuals: Array) -> Array:
+    """Damp a contrast (f x 2) along each direction in which ``residuals`` (n x f) vary together.
+
+    Unspecific genes differ between cell types in concert, which must not steer. A direction of variance v
+    keeps the share ``edge / v``, where ``edge`` is the most that independent noise would give.
+    """
+    if len(contrast) < 2:
+        return contrast
+    variances, directions = np.linalg.eigh(np.cov(residuals.T))
+    edge = (1 + np.sqrt(len(contrast) / len(residuals))) ** 2 * variances.mean()
+    kept = edge / np.maximum(variances, edge)
+    return directions @ (kept[:, None] * (directions.T @ contrast))
+
+
+def _fit_plane(standard: Array, contrast: Array, weights: Array) -> _Plane:
+    points = _checked_plane(standard @ contrast)
+    ring = fit_ring(points, weights)
+    directions = unit_rows((points - ring.center) @ ring.to_circle)
+    return _Plane(contrast, ring, np.eye(2), _regress_on_angle(standard, directions, ring.on_ring))
+
+
+def _best_turn(rows: Array, targets: Array) -> Array:
+    """Return the orthogonal matrix that takes ``rows`` closest to ``targets`` (Procrustes)."""
+    left, _, right = np.linalg.svd(rows.T @ targets)
+    return left @ right
 
 
 def _regress_on_angle(standard: Array, directions: Array, weights: Array) -> Array:

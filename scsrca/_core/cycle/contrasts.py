@@ -52,7 +52,7 @@ class ContrastModel:
         return Cells(projection, sd, self.gate.probability(heights), self.gate.decline(heights))
 
     def _sd(self, offsets: Array, outside: Array, n_markers: int) -> Array:
-        """The noise along the ring, scaled by the cell's own noise off the plane, plus the shared error."""
+        """Scale the noise along the ring by the cell's own off the plane, and add the shared error."""
         as_many_as = len(self.level) * outside / self.typical_outside
         noisiness = (as_many_as + _PRIOR_MARKERS) / (n_markers + _PRIOR_MARKERS)
         variances = tangent_variances(offsets, self.noise) * noisiness

@@ -13,7 +13,7 @@ CycleModel: TypeAlias = ContrastModel | ReferenceModel
 
 
 class CycleFit(NamedTuple):
-    """The circle or sphere, the model that places cells on it, every cell, the markers' peaks and the test."""
+    """The circle or sphere, the model that places cells on it, all cells, the peaks and the test."""
 
     sphere: SphereModel
     model: CycleModel

@@ -156,14 +156,14 @@ class Reader:
 
 @dataclass(frozen=True)
 class ReferenceModel:
-    """The reference and what was adapted: a shift in the plane for each batch (b x 2), and the usual decline."""
+    """The reference, each batch's shift in the plane (b x 2), and the decline of a usual dividing cell."""
 
     reference: Reference
     batch_offsets: Array
     typical_decline: float
 
     def read(self, circle: SphereModel, matrix: Matrix, batches: Array, features: Array) -> Cells:
-        """Place unlogged cells. ``features`` tells which marker or, after those, which control a column is."""
+        """Place unlogged cells. ``features`` numbers the columns: markers first, then controls."""
         n_markers, present = len(self.reference.drop), np.sort(features)
         reference = self.reference.take(
             present[present < n_markers], present[present >= n_markers] - n_markers

@@ -20,6 +20,8 @@ from .training import even_sample
 _TYPICAL_DEPTH = 10_000
 # The reference counts as this many cells in the usual decline.
 _PRIOR_CELLS = 20
+# The reference's weights already resist the usual differences between studies, so little more leaks.
+_LEAK_FACTOR = 4.0
 
 
 def fit_to_reference(
@@ -65,9 +67,9 @@ def _remove_batches(
     if len(points) < 3:
         return np.zeros((n_batches, 2)), ratios
     loadings, weights = typical.reference.loadings, typical.weights[:, :2]
-    # Each cell was placed with the weights of its own depth, so its point replaces that of the typical weights.
+    # Each cell was placed with the weights of its own depth, so make the typical weights give that point.
     ratios = ratios + (points - ratios @ weights) @ loadings.T
-    differences, mix = split_shifts(ratios, batches, n_batches, loadings, weights)
+    differences, mix = split_shifts(ratios, batches, n_batches, loadings, weights, _LEAK_FACTOR)
     baselines = differences - mix @ loadings.T
     return batch_means(points, batches, n_batches) - mix, ratios - baselines[batches]
 

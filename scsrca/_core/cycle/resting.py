@@ -9,7 +9,7 @@ from scsrca._common import Array
 
 _MIN_CELLS, _MIN_IN_GROUP = 40, 5
 _N_STEPS = 200
-# The most variance that resting cells have in the plane: as a share of the others', and beyond their own noise.
+# The most variance that resting cells have in the plane, over that of the others and over their noise.
 _MAX_SPREAD, _MAX_EXCESS = 0.25, 3.0
 # The natural log of how far markers usually fall at rest.
 _USUAL_DECLINE = 2.3

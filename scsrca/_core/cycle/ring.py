@@ -19,7 +19,7 @@ _DIRECTIONS = np.column_stack([np.cos(_GRID), np.sin(_GRID)])
 _FREE_STEPS, _ANCHORED_STEPS = 25, 60
 # Every angle keeps a share of the cells, which stops the ring from collapsing to an arc. The anchor does
 # most of that itself.
-_FREE_EVEN_SHARE, _ANCHORED_EVEN_SHARE = 0.2, 0.02
+_FREE_EVEN_SHARE, _ANCHORED_EVEN_SHARE = 0.5, 0.02
 # How the centre and the radius vary between studies, in the reference's units.
 _CENTRE_SD, _RADIUS, _RADIUS_SD = 0.25, 1.2, 0.4
 # Real rings are not round, so that further cells soon stop telling more about the centre.
@@ -83,7 +83,7 @@ class _Anchored(NamedTuple):
 
 
 def anchored_ring(points: Array) -> tuple[Array, float]:
-    """Return centre and radius of ``point = centre + radius * (cos a, sin a) + noise``, held to the reference.
+    """Fit ``point = centre + radius * (cos a, sin a) + noise``, held to the reference.
 
     Cells of one phase fit any ring through them, so they leave the centre where the reference has it, at 0.
     Cells that surround another centre move it there. The fit starts from both, and the likelier wins.
