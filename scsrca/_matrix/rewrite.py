@@ -30,8 +30,8 @@ def _result_type(matrix: Matrix) -> np.dtype[Any]:
 
 def _subtract_block(columns: Array, right: Array, dtype: np.dtype[Any], block: Block, left: Array) -> Block:
     if isinstance(block, np.ndarray) or len(columns) == block.shape[1]:
-        result = np.array(blocks.to_dense(block))
-        result[:, columns] -= left @ right
+        result = np.array(block, np.float64) if isinstance(block, np.ndarray) else blocks.to_dense(block)
+        result[:, slice(None) if len(columns) == block.shape[1] else columns] -= left @ right
         return result.astype(dtype, copy=False)
     indptr = np.arange(len(left) + 1) * len(columns)
     change = sparse.csr_array(((left @ right).ravel(), np.tile(columns, len(left)), indptr), block.shape)

@@ -21,6 +21,8 @@ from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 _SUFFIX = "_regressed"
 # Lists the results whose names lack the suffix.
 _RECORD = "regress_cycle_keys"
+# Where this share of the cells divide, what goes with phase is more likely the cycle than cell type.
+_AS_IN_A_DISH = 0.9
 
 
 def regress_cycle(
@@ -68,7 +70,7 @@ def regress_cycle(
         By default that of the fit; ``False`` for none.
     n_factors
         Fit the wave beside this many factors for cell type, as :func:`scsrca.tl.periodic_genes` does; they
-        are not removed. By default there are some only if cell types clearly gather in some phases.
+        are not removed. By default there are some only in tissue whose cell types gather in some phases.
     key_added
         Name of the new layer or embedding.
     progress
@@ -165,7 +167,7 @@ def _factors(
     n_factors: int | None,
 ) -> Array | None:
     """Find the dividing cells' factors in all genes, also when only some, or an embedding, are corrected."""
-    if n_factors == 0 or (n_factors is None and not tells_dividing(adata, key)):
+    if n_factors == 0 or (n_factors is None and dividing.mean() > _AS_IN_A_DISH):
         return None
     layer = inherited_source(adata, key, layer, use_raw=False).layer
     if not adata.n_vars or (layer is None and adata.X is None):

@@ -71,7 +71,7 @@ def test_after_concat_the_flags_are_said_to_be_lost(placed):
 
 def test_regression_keeps_means_and_x(placed):
     before, design = placed.X.toarray(), waves(placed) - waves(placed).mean(axis=0)
-    scsrca.pp.regress_cycle(placed, batch_key=False, n_factors=0)
+    scsrca.pp.regress_cycle(placed, batch_key=False)
     np.testing.assert_allclose(
         placed.layers["cycle_regressed"], before - design @ np.linalg.lstsq(design, before)[0], atol=1e-5
     )
