@@ -92,7 +92,10 @@ class View:
         label = f"{height:g}" if self.is_circle else degrees(height)
         at_rest = 0 if self.is_circle else 90
         names = {self._ring_height: "dividing", at_rest: self.places.resting_label} if self.is_cycle else {}
-        return f"{names[height]}  {label}".replace("% ", "%\n") if height in names else label
+        if height not in names:
+            return label
+        # A share of the cells beside the tick's own number would read as one figure.
+        return names[height].replace("% ", "%\n") if "%" in names[height] else f"{names[height]}  {label}"
 
     @property
     def _turn_caption(self) -> str:
