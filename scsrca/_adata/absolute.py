@@ -63,7 +63,7 @@ def lacks_levels(seen: Glance, control_columns: Array, shares: Array) -> str | N
     if not seen.scale.holds_levels:
         return f"the matrix holds {seen.scale}"
     if present.mean() < _LEAST_CONTROL_SHARE:
-        return f"only {present.sum()} of the {len(present)} control genes are there"
+        return f"too few control genes are there ({present.sum()} of {len(present)})"
     means = seen.unlogged(control_columns[present]).mean(axis=0)
     if not np.ptp(means):
         return "the control genes are not detected"

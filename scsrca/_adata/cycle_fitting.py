@@ -123,7 +123,8 @@ def by_contrasts(matrix: Matrix, seen: Glance, markers: Markers, reason: str, re
         values,
         usable.peaks,
         specificity=specificity(usable),
-        is_normalised=scale.kind == "log",
+        # Transcripts are normalised before they are scaled; of other scaled values nothing is known.
+        is_normalised=scale.kind == "log" or (scale.kind == "scaled" and markers.is_packaged),
         batches=None if batches is None else batches[training.rows],
         n_batches=0 if batches is None else batches.max() + 1,
         n_dims=request.n_dims,

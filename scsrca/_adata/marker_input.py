@@ -101,7 +101,6 @@ def _timed_by_our_table(names: Iterable[object]) -> list[Listed]:
     return [
         Listed(name, _phase(entry["phase"]), float(np.radians(entry["peak_degrees"])), float(entry["weight"]))
         for name, entry in known.items()
-        if entry["weight"] > 0
     ]
 
 

@@ -17,6 +17,11 @@ class Known(NamedTuple):
 
 
 def packaged_table(name: str = "cell_cycle_markers") -> pd.DataFrame:
+    return _parsed(name).copy()
+
+
+@cache
+def _parsed(name: str) -> pd.DataFrame:
     with files("scsrca").joinpath("_data", f"{name}.tsv").open(encoding="utf-8") as file:
         return pd.read_csv(file, sep="\t", comment="#", keep_default_na=False)
 

@@ -120,7 +120,7 @@ def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
 def _on_any_scale(adata: AnnData, stored: Stored, matrix: Matrix, genes: Genes, columns: Array) -> Aligned:
     """Line up markers and controls, unlogged, for a model that reads absolute levels."""
     assert isinstance(stored.cycle, ReferenceModel)
-    seen, controls = glance(adata, matrix, transcripts=True), genes.find(stored.controls)
+    seen, controls = glance(adata, matrix, transcripts=True).unmixed(), genes.find(stored.controls)
     if (controls < 0).any():
         by_symbol = find_controls(genes, list(stored.controls.values()), columns[columns >= 0])
         controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
@@ -139,7 +139,7 @@ def _on_the_models_scale(adata: AnnData, stored: Stored, matrix: Matrix, columns
         columns >= 0,
         np.abs(unlog(stored.sphere.standardizer.mean, stored.values.scale.base)) + 1e-300,
     )
-    seen = glance(adata, matrix)
+    seen = glance(adata, matrix).unmixed() if stored.values.scale.holds_levels else glance(adata, matrix)
     conversion = conversion_to(
         stored.values, matrix, seen, columns[present], mass[present].sum() / mass.sum()
     )

@@ -16,8 +16,8 @@ from scsrca._matrix.sample import sample_rows
 
 from . import log
 
-# Totals this close are the same but for a few filtered genes.
-_SAME_TOTAL = 0.01
+# Totals this close are the same but for a few filtered genes, or for rounding.
+_SAME_TOTAL, _ROUNDING = 0.01, 2e-5
 # Sizes, and numbers of genes, can differ this much by chance.
 _USUAL_SIZE_RATIO, _USUAL_GENE_RATIO = 1.5, 2.0
 
@@ -30,6 +30,14 @@ class Glance(NamedTuple):
 
     def unlogged(self, columns: Array) -> Array:
         return unlog(self.sample[:, columns].toarray(), self.scale.base)
+
+    def unmixed(self) -> "Glance":
+        if self.scale.kind == "mixed":
+            raise ValueError(
+                "Some cells hold counts and others log values, as after joining data sets in different "
+                "states. Put all cells on one scale, or name a layer that is with layer=."
+            )
+        return self
 
     def totals(self) -> Array:
         sample = self.sample
@@ -119,7 +127,7 @@ def conversion_to(
     gene_ratio = seen.sample.shape[1] / record.n_genes
     is_exact = wanted.total is not None and _has_whole_cells(seen, wanted.total, gene_ratio)
     conversion, factors = None, np.ones(seen.sample.shape[0])
-    if is_exact and not _is_on(seen, wanted):
+    if is_exact and not _is_on(seen, wanted, _ROUNDING if gene_ratio == 1 else _SAME_TOTAL):
         conversion = normalising(matrix, seen.scale, wanted)
         factors = wanted.total / np.maximum(seen.totals(), 1e-300)  # type: ignore[operator]
     elif seen.scale.base != wanted.base and wanted.is_sure:
@@ -146,10 +154,10 @@ def _as_the_model_if_it_could_be(seen: Glance, wanted: Scale) -> Glance:
     return assumed if not seen.scale.is_sure and wanted.base is not None else seen
 
 
-def _is_on(seen: Glance, wanted: Scale) -> bool:
+def _is_on(seen: Glance, wanted: Scale, tolerance: float = _SAME_TOTAL) -> bool:
     if wanted.total is None or seen.scale.base != wanted.base:
         return False
-    return bool(np.median(np.abs(seen.totals() / wanted.total - 1)) < _SAME_TOTAL)
+    return bool(np.median(np.abs(seen.totals() / wanted.total - 1)) < tolerance)
 
 
 def _has_whole_cells(seen: Glance, total: float, gene_ratio: float) -> bool:

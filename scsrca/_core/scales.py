@@ -25,7 +25,8 @@ class Scale:
     """What a matrix holds.
 
     ``kind`` is "counts", "log counts", "shares" (normalised but not logged), "log" (of one plus shares),
-    "scaled" (each gene by itself, or with negative values) or "other", such as intensities.
+    "scaled" (each gene by itself, or with negative values), "mixed" (counts in some cells, logs in others)
+    or "other", such as intensities.
     ``total`` is what every cell's unlogged values sum to, if they agree. ``is_sure`` is false for log
     values whose base nothing confirms.
     """
@@ -38,7 +39,7 @@ class Scale:
     @property
     def holds_levels(self) -> bool:
         """Whether a cell's values can be turned back into proportions of its transcripts."""
-        return self.kind not in ("scaled", "other")
+        return self.kind not in ("scaled", "mixed", "other")
 
     def __str__(self) -> str:
         if self.kind not in ("shares", "log"):
@@ -66,8 +67,11 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
         return Scale("other")
     if sample.data.min() < 0:
         return Scale("scaled")
-    if np.all(sample.data == np.round(sample.data)):
+    are_whole = np.array([np.all(row == np.round(row)) for row in rows])
+    if are_whole.all():
         return Scale("counts")
+    if _mixes_counts_and_logs(rows, are_whole):
+        return Scale("mixed")
     if total := _common_total(rows, None):
         return Scale("shares", total=total)
     could_be_log = sample.data.max() <= LARGEST_LOG
@@ -90,6 +94,13 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
     if evenest in USUAL_BASES and _total_spread(rows, evenest) < _SIMILAR_TOTAL and stated_base is None:
         return Scale("log", evenest)
     return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
+
+
+def _mixes_counts_and_logs(rows: list[Array], are_whole: Array) -> bool:
+    """Tell whether some cells hold many whole numbers and others only small fractions, as after a join."""
+    are_long = np.array([len(row) >= _MIN_GENES for row in rows])
+    are_small = np.array([row.max() <= LARGEST_LOG for row in rows])
+    return bool(np.any(are_whole & are_long & ~are_small) and np.any(~are_whole & are_long & are_small))
 
 
 def _totals(rows: list[Array], base: float | None) -> Array:

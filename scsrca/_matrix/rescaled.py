@@ -13,6 +13,8 @@ from .blocks import Block
 from .matrix import Matrix
 from .passes import A
 
+_FAR_PAST_ANY_LOG = 50
+
 
 class Conversion(NamedTuple):
     """``log_to(1 + factor * (from ** x - 1))``. A base of ``None`` means that the side is not logged.
@@ -32,6 +34,10 @@ class Conversion(NamedTuple):
         return sparse.csr_array((data, block.indices, block.indptr), block.shape)
 
     def _convert(self, values: Array, factors: Array) -> Array:
+        if self.from_base is not None and (largest := values.max(initial=0)) > _FAR_PAST_ANY_LOG:
+            raise ValueError(
+                f"Most cells hold log values, but one holds {largest:,.0f}. Put all cells on one scale."
+            )
         values = unlog(values, self.from_base) * factors
         return values if self.to_base is None else np.log1p(values) / np.log(self.to_base)
 

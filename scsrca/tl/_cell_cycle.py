@@ -125,7 +125,7 @@ def cell_cycle(
     found = timed_markers(genes, markers, Cells(features.matrix, fit_rows, request.batches))
 
     with log.task("computing the cell cycle", progress) as added:
-        seen = glance(adata, features.matrix, transcripts=found.is_packaged)
+        seen = glance(adata, features.matrix, transcripts=found.is_packaged).unmixed()
         log.detail(f"reading {seen.scale}")
         absolute = absolute_reference(genes, found, seen)
         if isinstance(absolute, str):

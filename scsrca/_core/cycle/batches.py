@@ -13,6 +13,8 @@ from scsrca._common import Array
 
 # If a batch's mix does differ, its mean varies by this share of the variance among cells.
 _MIX_SHARE = 0.5
+# Even batches of one phase each do not make the variance among all cells more than this many times their own.
+_MOST_OVER_WITHIN = 10.0
 
 
 class BatchShifts(NamedTuple):
@@ -45,7 +47,7 @@ def split_shifts(
     differences = batch_means(values, batches, n_batches)
     shifts = differences @ weights
     off_plane = differences - shifts @ loadings.T
-    among_cells = np.atleast_2d(np.cov((values @ weights).T)) + 1e-12 * np.eye(weights.shape[1])
+    among_cells = _covariance_among_cells(values @ weights, shifts[batches])
     mix = np.zeros_like(shifts)
     for batch, size in zip(*np.unique(batches, return_counts=True), strict=True):
         leak = leak_factor * (weights.T * off_plane[batch] ** 2) @ weights
@@ -54,6 +56,14 @@ def split_shifts(
         differs = expit(other.log_likelihood - same.log_likelihood)
         mix[batch] = differs * other.mean + (1 - differs) * same.mean
     return BatchShifts(differences, mix)
+
+
+def _covariance_among_cells(points: Array, shifts: Array) -> Array:
+    """Return the covariance of points (n x k), of which only so much can be put down to their batches."""
+    total, within = (np.atleast_2d(np.cov(part.T)) for part in (points, points - shifts))
+    if np.trace(total) > _MOST_OVER_WITHIN * np.trace(within):
+        total = _MOST_OVER_WITHIN * within
+    return total + 1e-12 * np.eye(len(total))
 
 
 class _Posterior(NamedTuple):

@@ -14,7 +14,7 @@ from .cells import with_pole
 from .contrasts import ContrastModel
 from .evidence import SIGNIFICANCE, cycle_p_value
 from .phases import as_plane, contrast_axes, spans_plane
-from .resting import ALL_DIVIDING, NONE_DIVIDING, Gate, find_gate
+from .resting import NONE_DIVIDING, Gate, all_dividing, find_gate
 from .ring import Ring, fit_ring, matrix_power
 
 MIN_CELLS = 10
@@ -39,7 +39,7 @@ class _Refinement(NamedTuple):
 
 # Once cell size is divided out, a rise in all markers is partly phase: they are lowest in G1. If it is not,
 # size is the leading axis, and the refinement drifts towards it sooner.
-_IF_NORMALISED, _OTHERWISE = _Refinement(0.7, 4), _Refinement(1.0, 2)
+_IF_NORMALISED, _OTHERWISE = _Refinement(0.7, 4), _Refinement(1.0, 1)
 
 
 class ContrastFit(NamedTuple):
@@ -121,7 +121,7 @@ def fit_contrasts(
     model = replace(_noise_model(standard, circle, plane, peaks, unit, level), batch_offsets=offsets)
     return ContrastFit(
         circle if n_dims == 1 else with_pole(circle, -level),
-        replace(model, gate=gate or ALL_DIVIDING),
+        replace(model, gate=gate or all_dividing(standard @ level)),
         plane.loadings @ [1, 1j],
         p_value,
         has_resting=not dividing.all(),

@@ -38,9 +38,12 @@ class Gate(NamedTuple):
         return Gate((self.midpoint - zero) / unit, self.steepness * unit, (self.resting_height - zero) / unit)
 
 
-# For heights that are z-scores: only stray cells far below the others rest; or every cell does.
-ALL_DIVIDING = Gate(midpoint=-4.0, steepness=2.0, resting_height=-8.0)
-NONE_DIVIDING = ALL_DIVIDING._replace(midpoint=np.inf)
+NONE_DIVIDING = Gate(midpoint=np.inf, steepness=3.0, resting_height=-8.0)
+
+
+def all_dividing(heights: Array) -> Gate:
+    """Return a gate that all these z-scores pass, so that only cells placed later can be found at rest."""
+    return NONE_DIVIDING._replace(midpoint=min(-3.5, float(heights.min()) - 0.3))
 
 
 class _Groups(NamedTuple):

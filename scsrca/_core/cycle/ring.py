@@ -22,7 +22,7 @@ _FREE_STEPS, _ANCHORED_STEPS = 25, 60
 _FREE_EVEN_SHARE, _ANCHORED_EVEN_SHARE = 0.5, 0.02
 # How the centre and the radius vary between studies, in the reference's units.
 _CENTRE_SD, _RADIUS, _RADIUS_SD = 0.25, 1.2, 0.4
-# Real rings are not round, so that further cells soon stop telling more about the centre.
+# Real rings are not round, so further cells soon stop telling more; and a handful lie on any ring.
 _MOST_EFFECTIVE_CELLS = 40
 _LEAST_VARIANCE = 0.04
 
@@ -97,7 +97,7 @@ def anchored_ring(points: Array) -> tuple[Array, float]:
 
 def _anchored_from(points: Array, centre: Array) -> _Anchored:
     """Each step averages what the points (n x 2) say with the prior, by their precisions."""
-    n_effective = 1 / (1 / len(points) + 1 / _MOST_EFFECTIVE_CELLS)
+    n_effective = _MOST_EFFECTIVE_CELLS / (1 + (_MOST_EFFECTIVE_CELLS / len(points)) ** 2)
     radius, variance = float(np.linalg.norm(points - centre, axis=1).mean()), _LEAST_VARIANCE
     shares = np.full(_N_ANGLES, 1 / _N_ANGLES)
     for _ in range(_ANCHORED_STEPS):
