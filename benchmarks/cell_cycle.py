@@ -1,8 +1,9 @@
-"""Score the cell-cycle position against its peers: ``python benchmarks/cell_cycle.py``.
+"""Score the cell cycle against its peers: ``python benchmarks/cell_cycle.py [table ...]``.
 
 Needs the reference data in ``SCSRCA_DATA_DIR``.
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -10,24 +11,21 @@ import pandas as pd
 import scanpy as sc
 
 import scsrca
-from scsrca._core.stats.arcs import arc_accuracy
 
+import cycle_cases
 import reference_data
-from cycle_scoring import facs_codes, scanpy_codes, tirosh_lists, tricycle_position
+from cycle_scoring import METHODS, by_scsrca, tirosh_lists
 from report import print_table
 
 SEEDS = range(100, 105)
 SIMULATIONS = {
     "defaults": {},
     "1,000 counts a cell": {"depth": 1000},
-    "half the amplitude": {"amplitude": 0.4},
-    "100 cells": {"n_cells": 100},
     "30 cells": {"n_cells": 30},
-    "strong modules": {"module_effect": 0.7},
     "3 batches, with batch_key": {"n_batches": 3},
     "80% at rest": {"non_dividing": 0.8},
-    "80% at rest, 1,000 counts": {"non_dividing": 0.8, "depth": 1000},
-    "95% at rest": {"non_dividing": 0.95},
+    "80% at rest, 4 types, unspecific genes": {"non_dividing": 0.8, "n_cell_types": 4, "unspecific": 0.4},
+    "98% at rest, 2,500 cells": {"non_dividing": 0.98, "n_cells": 2500},
 }
 
 
@@ -35,52 +33,77 @@ def simulate(seed, **options):
     return reference_data.log_normalize(scsrca.datasets.simulate_cycle(random_state=seed, **options))
 
 
-def score(adata, scored=slice(None), batch_key=None):
-    """Fit every method on all cells, and compare with the labels of those in ``scored``."""
-    labels = facs_codes(adata[scored])
-    scsrca.tl.cell_cycle(adata, batch_key=batch_key)
-    if adata.n_vars > 2000:
-        sc.pp.highly_variable_genes(adata, n_top_genes=2000)
-    scsrca.tl.srca(adata)
-
-    def either_way(angles):
-        return max(arc_accuracy(angles[scored], labels, direction) for direction in (1, -1))
-
-    return {
-        "cell_cycle": arc_accuracy(adata.obs["cycle_position"].to_numpy()[scored], labels, 1),
-        "plain srca": either_way(adata.obsm["X_srca"][:, 0]),
-        "tricycle": either_way(tricycle_position(adata)),
-        "labels: cell_cycle": np.mean(adata.obs["cycle_phase"].cat.codes[scored] == labels),
-        "labels: scanpy": np.mean(scanpy_codes(adata)[scored] == labels),
-    }
-
-
 def fixed(values):
     return {name: f"{value:.3f}" for name, value in values.items()}
 
 
+def cases():
+    for case in cycle_cases.CASES:
+        figures = pd.DataFrame({name: case(method) for name, method in METHODS.items()})
+        for name, row in figures.iterrows():
+            lower, upper = cycle_cases.TARGETS[name]
+            yield {"case": name, **fixed(row), "target": f"≥ {lower}" if lower else f"≤ {upper}"}
+
+
 def sorted_cells():
-    rows = []
     for name in reference_data.SORTED_SETS:
+        rows = {method: cycle_cases.sorted_set(run, name) for method, run in METHODS.items()}
+        figures = {
+            f"{figure}: {method}": rows[method][figure]
+            for figure in ("arc accuracy", "labels")
+            for method in rows
+        }
+        route = scsrca.tl.cell_cycle(reference_data.cells(name), copy=True).uns["cycle"]["method"]
+        yield {"data": name, "by": route, **fixed(figures), "dividing": f"{rows['scsrca']['dividing']:.3f}"}
+
+
+def halves():
+    for name in ("Leng", "mixology", "marrow", "intestine", "pancreas", "tumour", "Buettner", "McDavid MB"):
+        figures = cycle_cases.halves_agree(reference_data.as_published(name))
+        yield {
+            "data": name,
+            "median gap": f"{figures['median gap']:.0f}°",
+            "covered": f"{figures['covered']:.0%}",
+        }
+
+
+def scaled():
+    """Compare contrasts, on z-scores, with the reference on the same cells."""
+    for name in ("Leng", "mixology", "marrow", "intestine", "pancreas", "tumour", "glioma", "PBMC"):
         adata = reference_data.cells(name)
-        rows.append(score(adata))
-        yield {"data": name, **fixed(rows[-1]), "p": adata.uns["cycle"]["p_value"]}
-    yield {"data": "mean", **fixed(pd.DataFrame(rows).mean()), "p": ""}
+        on_reference = by_scsrca(adata)
+        adata.X = adata.to_df().to_numpy(copy=True)
+        sc.pp.scale(adata, max_value=10)
+        results = {"reference": on_reference, "contrasts": by_scsrca(adata)}
+        shares = {
+            f"dividing: {route}": f"{np.mean(each['dividing'] > 0.5):.0%}" for route, each in results.items()
+        }
+        yield {"data": name, **shares, "same label": f"{cycle_cases.same_label(*results.values()):.0%}"}
 
 
 def simulations():
     for name, options in SIMULATIONS.items():
-        rows, errors, covered = [], [], []
+        rows = []
         for seed in SEEDS:
             adata = simulate(seed, **options)
-            dividing = adata.obs["dividing"].to_numpy()
-            rows.append(score(adata, dividing, "batch" if "n_batches" in options else None))
-            obs = adata.obs[dividing]
+            scsrca.tl.cell_cycle(adata, batch_key="batch" if "n_batches" in options else None)
+            obs = adata.obs[adata.obs["dividing"]]
             error = np.abs(np.angle(np.exp(1j * (obs["cycle_position"] - obs["true_position"]))))
-            errors.append(np.degrees(np.median(error)))
-            covered.append(np.mean(error <= 1.96 * obs["cycle_position_sd"]))
-        summary = {"median error": f"{np.mean(errors):.1f}°", "covered": f"{np.mean(covered):.1%}"}
-        yield {"simulation": name, **fixed(pd.DataFrame(rows).mean()), **summary}
+            is_right = (adata.obs["cycle_dividing"] > 0.5) == adata.obs["dividing"]
+            rows.append(
+                [
+                    is_right.mean(),
+                    np.degrees(np.median(error)),
+                    np.mean(error <= 1.96 * obs["cycle_position_sd"]),
+                ]
+            )
+        right, error, covered = np.mean(rows, axis=0)
+        yield {
+            "simulation": name,
+            "who divides": f"{right:.1%}",
+            "median error": f"{error:.1f}°",
+            "covered": f"{covered:.1%}",
+        }
 
 
 def p_value(adata, **options):
@@ -95,7 +118,22 @@ def with_phase_modules(adata, seed):
     return adata
 
 
-def no_cycle():
+def with_genes_shuffled(adata, rng):
+    """Keep real dividing cells' counts, but give each gene's to other cells, so that no cycle is left."""
+    adata = adata.copy()
+    adata.X = rng.permuted(adata.to_df().to_numpy(), axis=0)
+    return adata
+
+
+def the_test():
+    mixed = cycle_cases.among_blood(50)[2]
+    yield {"data": "50 dividing cells among 2,700 PBMC", "result": f"p = {p_value(mixed):.3f}"}
+    lines, rng = reference_data.as_published("mixology"), np.random.default_rng(0)
+    n_small = sum(p_value(with_genes_shuffled(lines, rng)) < 0.05 for _ in range(100))
+    yield {
+        "data": "mixology, each gene shuffled among the cells",
+        "result": f"p < 0.05 in {n_small} of 100 runs",
+    }
     yield {"data": "PBMC 3k", "result": f"p = {p_value(reference_data.cells('PBMC')):.2f}"}
     for name, effect, n_runs, change in [
         ("random modules", 0.3, 200, lambda adata, seed: adata),
@@ -112,25 +150,10 @@ def no_cycle():
         }
 
 
-def mixology():
-    adata = reference_data.cells("mixology")
-    for batch_key in (None, "cell_line"):
-        scsrca.tl.cell_cycle(adata, batch_key=batch_key)
-        for line, position in adata.obs.groupby("cell_line", observed=True)["cycle_position"]:
-            counts = np.histogram(position, 6, (0, 2 * np.pi))[0]
-            yield {
-                "batch_key": str(batch_key),
-                "line": line,
-                "cells in each sixth of the circle": ", ".join(map(str, counts)),
-            }
-
+TABLES = {table.__name__: table for table in (cases, sorted_cells, halves, scaled, simulations, the_test)}
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "There is no evidence|The data are flat")
-    for title, rows in {
-        "Sorted cells": sorted_cells,
-        "Simulations": simulations,
-        "No cycle": no_cycle,
-        "Batches": mixology,
-    }.items():
-        print_table(title, list(rows()))
+    warnings.simplefilter("ignore", UserWarning)
+    sc.settings.verbosity = 0
+    for title in sys.argv[1:] or TABLES:
+        print_table(title, list(TABLES[title]()))

@@ -9,12 +9,40 @@ import scanpy as sc
 from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
+import scsrca
 from scsrca._core.stats.arcs import arc_accuracy
 
 from cycle_scoring import facs_codes
 from reference_data import SORTED_SETS, as_published, cells, log_normalize
 
 THINNED_COUNTS = 2200
+# The least and the most that each figure may be.
+TARGETS = {
+    "S or G2M: PBMC": (0, 0.02),
+    "S or G2M: villus zones 2-6": (0, 0.02),
+    "S or G2M: endocrine cells": (0, 0.02),
+    "S or G2M: the glioma's normal cells": (0, 0.1),
+    "S or G2M: crypt": (0.35, 1),
+    "S or G2M: ductal cells": (0.25, 1),
+    "dividing, crypt against villus: AUC": (0.9, 1),
+    **{
+        f"{n_cells} thinned cells among PBMC: {figure}": (least, 1)
+        for n_cells in (225, 50)
+        for figure, least in [
+            ("same label as alone", 0.7),
+            ("same as at full depth", 0.7),
+            ("blood in G1", 0.98),
+        ]
+    },
+    "Leng's G1 cells alone: agree with FACS, worse target_sum": (0.6, 1),
+    "Leng's S and G2 cells alone: agree with FACS, worse target_sum": (0.6, 1),
+    "myeloid progenitors: same label alone": (0.75, 1),
+    "Leng in two arms, with batch_key: G1 difference kept": (0.75, 1.25),
+    "McDavid's lines pooled, with batch_key: arc accuracy": (0.7, 1),
+    "counts, CPM, other logs, tutorial state: same label, worst": (0.95, 1),
+    "five sorted sets: mean arc accuracy": (0.78, 1),
+    "five sorted sets: labels agree with FACS": (0.7, 1),
+}
 
 
 def of_type(adata, pattern):
@@ -135,7 +163,9 @@ def tutorial_state(counts):
 
 def other_states(counts):
     yield counts
-    yield sc.pp.normalize_total(counts, target_sum=1e6, copy=True)
+    per_million = counts.copy()
+    sc.pp.normalize_total(per_million, target_sum=1e6)
+    yield per_million
     yield log_normalize(counts.copy(), 1e4)
     yield log_normalize(counts.copy(), 1e6, base=2)
     yield tutorial_state(counts)
@@ -164,6 +194,25 @@ def sorted_sets(method):
     return {
         "five sorted sets: mean arc accuracy": np.mean([row["arc accuracy"] for row in rows]),
         "five sorted sets: labels agree with FACS": np.mean([row["labels"] for row in rows]),
+    }
+
+
+def halves_agree(adata, n_splits=5):
+    """Fit on random halves of the markers, and compare the cells that divide in both."""
+    table, rng, gaps, errors = scsrca.datasets.cell_cycle_markers(), np.random.default_rng(0), [], []
+    for _ in range(n_splits):
+        half = rng.permutation(len(table)) < len(table) / 2
+        first, second = (
+            scsrca.tl.cell_cycle(adata, markers=table[rows], copy=True).obs for rows in (half, ~half)
+        )
+        both = (first["cycle_dividing"] > 0.5) & (second["cycle_dividing"] > 0.5)
+        gaps += list(
+            np.abs(np.angle(np.exp(1j * (first["cycle_position"] - second["cycle_position"]))))[both]
+        )
+        errors += list(np.hypot(first["cycle_position_sd"], second["cycle_position_sd"])[both])
+    return {
+        "median gap": np.degrees(np.median(gaps)),
+        "covered": np.mean(np.less(gaps, 1.96 * np.array(errors))),
     }
 
 

@@ -28,7 +28,7 @@ import scsrca
 
 from cycle_scoring import tirosh_lists
 from reference_data import MissingDataError
-from speed_data import imaging_cells, sparse_cells, tissue_cells, write_repeated
+from speed_data import imaging_cells, intestine_cells, sparse_cells, tissue_cells, write_repeated
 
 MB = 2**20
 # tl.srca chooses among this many principal axes, so every peer is asked for as many.
@@ -255,11 +255,21 @@ def cluster(rounds):
 
 
 def cycle(rounds):
-    adata, lists = wide_cells(), tirosh_lists(wide_cells())
-    ours = partial(scsrca.tl.cell_cycle, adata, progress=False)
-    peer = partial(sc.tl.score_genes_cell_cycle, adata, **lists)
-    race("cell cycle, 100,000 x 20,000", ours, peer, 1, rounds)
-    print(f"    {extra_memory(adata, 'cell_cycle')}")
+    for route, cells in {
+        "contrasts": wide_cells,
+        "the reference": partial(intestine_cells, 100_000, 20_000),
+    }.items():
+        adata = cells()
+        ours = partial(scsrca.tl.cell_cycle, adata, progress=False)
+        peer = partial(sc.tl.score_genes_cell_cycle, adata, **tirosh_lists(adata))
+        race(f"cell cycle by {route}, 100,000 x 20,000", ours, peer, 1, rounds)
+
+
+def cycle_backed(rounds):
+    path = Path(SCRATCH.name, "intestine.h5ad")
+    write_repeated(path, intestine_cells(100_000, 2000), 10)
+    elapsed, _, peak, _ = in_fresh_process(f"measure({str(path)!r}, 'cell_cycle', 'r')")
+    print(f"cell cycle, 1,000,000 x 2,000 backed: {elapsed:.1f} s; peak {peak / 2**30:.2f} GiB (target 1.5)")
 
 
 def imports(rounds):
@@ -282,7 +292,20 @@ def plot(rounds):
     print(f"plot of 1,000,000 cells as PDF: {elapsed:.1f} s, {path.stat().st_size / MB:.1f} MB")
 
 
-USUAL = (sparse, tissue, first_run, flagged, dense, subsets, cycle, backed, cluster, imports, plot)
+USUAL = (
+    sparse,
+    tissue,
+    first_run,
+    flagged,
+    dense,
+    subsets,
+    cycle,
+    cycle_backed,
+    backed,
+    cluster,
+    imports,
+    plot,
+)
 CASES = {case.__name__: case for case in (*USUAL, ten_million)}
 
 if __name__ == "__main__":

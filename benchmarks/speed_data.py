@@ -9,7 +9,7 @@ from scipy import sparse
 
 import scsrca
 
-from reference_data import log_normalize, path
+from reference_data import as_published, log_normalize, path
 
 _BLOCK_ENTRIES = 2**23
 
@@ -82,3 +82,15 @@ def write_repeated(file_path, adata, times):
             stored = group.create_dataset(name, (times * len(part),), part.dtype)
             for start in range(0, len(stored), len(part)):
                 stored[start : start + len(part)] = part
+
+
+def intestine_cells(n_cells, n_genes):
+    """Repeat real log-normalised cells, with the genes that the cycle needs and the most detected others."""
+    adata = as_published("intestine")
+    model = scsrca.tl.cell_cycle(adata, copy=True).uns["cycle"]
+    is_needed = adata.var_names.isin([*model["genes"], *model["control_genes"]])
+    ranking = np.lexsort((-adata.X.getnnz(axis=0), ~is_needed))
+    adata = adata[:, np.sort(ranking[:n_genes])].copy()
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    return ad.AnnData(adata.X[np.arange(n_cells) % adata.n_obs], var=adata.var)

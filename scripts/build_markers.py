@@ -88,7 +88,7 @@ def build(folder, names, studies):
         "cell_cycle_markers": markers,
         "cell_cycle_reference": reference.round(3).rename_axis("human_symbol").reset_index(),
         "control_genes": names.loc[controls.index, ["human_symbol", "human_id", "mouse_id"]].assign(
-            share=controls.map("{:.3g}".format)
+            share=controls.map("{:.3g}".format).astype(float)
         ),
     }
 

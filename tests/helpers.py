@@ -13,6 +13,7 @@ from hypothesis import strategies
 from scipy import sparse
 
 import scsrca
+from scsrca._adata.marker_table import packaged_table
 
 seeds = strategies.integers(0, 2**32 - 1)
 allow_degenerate = pytest.mark.filterwarnings("ignore:The data are flat", "ignore:This fit only interpolates")
@@ -142,3 +143,39 @@ def round_trip(adata, folder, suffix):
     path = folder / f"saved.{suffix}"
     getattr(adata.copy(), f"write_{suffix}")(path)
     return getattr(ad, f"read_{suffix}")(path)
+
+
+def real_looking(n_cells=300, resting=0.0, depth=8000, angles=None, seed=0):
+    """Counts drawn from the packaged reference itself, which shows mechanics and never accuracy."""
+    rng = np.random.default_rng(seed)
+    markers = packaged_table("cell_cycle_reference").merge(packaged_table(), on="human_symbol")
+    controls = packaged_table("control_genes")
+    angles = rng.uniform(0, 2 * np.pi, n_cells) if angles is None else np.asarray(angles)
+    dividing = rng.permutation(len(angles)) >= resting * len(angles)
+    waves = markers["weight"].to_numpy() * np.cos(
+        angles[:, None] - np.radians(markers["peak_degrees"].to_numpy())
+    )
+    logs = markers["log_share"].to_numpy() + np.where(
+        dividing[:, None], 1.2 * waves, -markers["drop"].to_numpy()
+    )
+    others = np.append(controls["share"], np.full(100, 0.009))
+    shares = np.hstack([np.exp(logs), np.tile(others, (len(angles), 1))])
+    sizes = depth * rng.lognormal(0, 0.3, (len(angles), 1))
+    counts = rng.poisson(sizes * shares * rng.gamma(3, 1 / 3, shares.shape)).astype(np.float32)
+    names = [*markers["human_symbol"], *controls["human_symbol"], *(f"gene_{i}" for i in range(100))]
+    obs = pd.DataFrame({"true_position": angles, "dividing": dividing}, [f"c{i}" for i in range(len(angles))])
+    return ad.AnnData(sparse.csr_matrix(counts), obs=obs, var=pd.DataFrame(index=names))
+
+
+def normalised(counts, target_sum=None, base=None, log=True):
+    adata = counts.copy()
+    sc.pp.normalize_total(adata, target_sum=target_sum)
+    if log:
+        sc.pp.log1p(adata, base=base)
+    return adata
+
+
+def log_counts(counts):
+    adata = counts.copy()
+    sc.pp.log1p(adata)
+    return adata

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 
 import scsrca
@@ -18,8 +19,9 @@ from helpers import assert_same_result, refused
 DATA = Path(__file__).with_name("data")
 
 
-@pytest.mark.parametrize("version", [1])
-@pytest.mark.parametrize("basis", ["srca", "cycle"])
+@pytest.mark.parametrize(
+    ("version", "basis"), [(1, "srca"), (1, "cycle"), (2, "srca"), (2, "cycle"), (2, "contrasts")]
+)
 def test_a_saved_result_opens_plots_and_takes_new_cells(version, basis):
     saved = ad.read_h5ad(DATA / f"format_{version}.h5ad")
     assert saved.uns[basis]["format_version"] == version
@@ -32,8 +34,11 @@ def test_a_saved_result_opens_plots_and_takes_new_cells(version, basis):
     query = ad.AnnData(saved.X, obs=saved.obs[["batch"]], var=saved.var)
     scsrca.tl.project(query, saved, basis=basis)
     assert_same_result(query, saved, basis)
-    if basis == "cycle":
-        assert list(query.obs["cycle_phase"]) == list(saved.obs["cycle_phase"])
+    assert query.uns[basis]["format_version"] == version
+    written = [name for name in saved.obs if name.startswith(basis)]
+    pd.testing.assert_frame_equal(
+        query.obs.drop(columns="batch"), saved.obs[written], check_like=True, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,6 @@ def test_every_form_gives_the_same_markers(markers):
 def test_our_own_table_survives_being_passed_back(form):
     table = scsrca.datasets.cell_cycle_markers()
     found = match_markers(table["human_symbol"], form(table))
-    table = table[table["weight"] > 0]
     np.testing.assert_array_equal(found.columns, table.index)
     np.testing.assert_allclose(found.peaks, table["weight"] * np.exp(1j * np.radians(table["peak_degrees"])))
     np.testing.assert_allclose(found.weights, table["weight"])

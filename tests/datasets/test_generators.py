@@ -58,6 +58,34 @@ def test_simulated_counts_have_the_stated_dispersion():
     assert np.median(shares.var(axis=0) / shares.mean(axis=0) ** 2) == pytest.approx(0.5, rel=0.05)
 
 
+def test_a_seed_gives_the_data_of_the_first_release():
+    adata = datasets.simulate_cycle(50, 230, non_dividing=0.3, n_batches=2, random_state=3)
+    counts = adata.X.toarray().astype(int)
+    assert [counts.sum(), np.sum(counts @ np.arange(230)), np.sum(np.arange(50) @ counts)] == [
+        305327,
+        35549644,
+        7737973,
+    ]
+    assert list(adata.var_names[[0, 100, 201, 202]]) == ["RAD51C", "PKMYT1", "DNAJA1", "gene_1"]
+
+
+def test_cell_types_and_genes_that_stay_on_at_rest():
+    options = {"non_dividing": 0.5, "n_modules": 0, "depth": 1e5}
+    adata = datasets.simulate_cycle(
+        2000, 1000, n_cell_types=2, cell_type_effect=0.6, unspecific=0.5, **options
+    )
+    logs, first = np.log1p(adata.X.toarray()), (adata.obs["cell_type"] == "type_1").to_numpy()
+    dividing, amplitude = adata.obs["dividing"].to_numpy(), adata.var["true_amplitude"].to_numpy()
+    assert dividing[first].mean() > 0.7 > 0.3 > dividing[~first].mean()
+    between_types = logs[first & dividing].mean(axis=0) - logs[~first & dividing].mean(axis=0)
+    assert between_types.std() == pytest.approx(0.6 * np.sqrt(2), rel=0.1)
+    drops = logs[first & dividing].mean(axis=0) - logs[first & ~dividing].mean(axis=0)
+    drops, stays_on = drops - np.median(drops), adata.var["unspecific"].to_numpy()
+    falls = (amplitude > 0) & ~stays_on
+    assert np.median(drops[falls] / amplitude[falls]) == pytest.approx(2, abs=0.3)
+    assert np.median(np.abs(drops[stays_on] / amplitude[stays_on])) < 0.3
+
+
 def test_seeds_and_bad_settings():
     first, again, other = (
         datasets.simulate_cycle(20, 50, random_state=seed).X.toarray() for seed in (1, 1, 2)

@@ -4,12 +4,15 @@ import pandas as pd
 import pytest
 
 import scsrca
+from scsrca._adata.markers import match_markers
 from scsrca._core.cycle import training
 from scsrca._core.stats.arcs import arc_accuracy
 
 import reference_data
 from cycle_scoring import facs_codes, tricycle_position
 from helpers import angle_between, as_adata, assert_same_result, refused, round_trip, simulated
+
+partly_at_rest = pytest.mark.filterwarnings("ignore:The cells look partly at rest")
 
 
 def errors(adata):
@@ -32,6 +35,7 @@ def test_sorted_cells_against_tricycle():
         agreement.append(np.mean(adata.obs["cycle_phase"].cat.codes == labels))
         assert accuracy[name] >= max(arc_accuracy(peer, labels, way) for way in (1, -1)) - 0.03
         assert adata.uns["cycle"]["p_value"] <= 0.01
+        assert np.mean(adata.obs["cycle_dividing"] > 0.5) >= 0.9
     assert np.mean(list(accuracy.values())) >= 0.75
     assert accuracy["Leng"] >= 0.95
     assert np.mean(agreement) >= 0.60
@@ -65,6 +69,7 @@ def test_gene_modules_are_not_taken_for_a_cycle():
     )
 
 
+@partly_at_rest
 @pytest.mark.parametrize(
     "options", [{}, {"depth": 1000}, {"amplitude": 0.4}, {"non_dividing": 0.5}, {"phase_lengths": (1, 1, 1)}]
 )
@@ -77,6 +82,7 @@ def test_the_standard_deviation_is_calibrated(options):
     assert max(np.degrees(np.median(error)) for error, _ in runs) < 15
 
 
+@partly_at_rest
 @pytest.mark.parametrize("mask_obs", [None, "dividing"])
 def test_tissue_in_which_few_cells_divide(mask_obs):
     adata = simulated(1000, non_dividing=0.8)
@@ -87,6 +93,29 @@ def test_tissue_in_which_few_cells_divide(mask_obs):
     assert set(adata.obs["cycle_phase"]) == {"G1", "S", "G2M"}
 
 
+def test_cell_types_at_rest_that_keep_unspecific_genes_on():
+    adata = simulated(1000, non_dividing=0.7, n_cell_types=4, unspecific=0.4)
+    with pytest.warns(UserWarning, match=r"partly at rest \(\d\d%\).*control genes"):
+        scsrca.tl.cell_cycle(adata)
+    assert np.mean((adata.obs["cycle_dividing"] > 0.5) == adata.obs["dividing"]) > 0.95
+    assert median_degrees(adata) < 12
+
+
+def test_unspecific_genes_do_not_steer(leng, fitted):
+    found = match_markers(leng.var_names, None)
+    other_type = np.random.default_rng(0).random(leng.n_obs) < np.where(leng.obs["phase"] == "G1", 0.7, 0.3)
+    leng.X[np.ix_(other_type, found.columns[found.weights == 0])] += 2
+    scsrca.tl.cell_cycle(leng)
+    assert np.mean(leng.obs["cycle_phase"] == fitted.obs["cycle_phase"]) > 0.93
+
+
+def test_few_markers_are_said_to_be_rough(cycling):
+    few = cycling[:, 60:140:2].copy()
+    with pytest.warns(UserWarning, match=r"Only \d\d markers.*positions are rough"):
+        scsrca.tl.cell_cycle(few)
+
+
+@partly_at_rest
 @pytest.mark.parametrize("at_rest", ["average", "lowest", "as in G1"])
 def test_other_kinds_of_resting_cell(at_rest):
     rng = np.random.default_rng(0)
@@ -117,10 +146,11 @@ def test_slots_agree_with_each_other(fitted):
     )
 
 
-def test_normalised_but_unlogged_values_get_a_warning(leng):
+def test_normalised_but_unlogged_values_are_logged(leng, fitted):
     leng.X = np.expm1(leng.X)
-    with pytest.warns(UserWarning, match="not log values"):
-        scsrca.tl.cell_cycle(leng)
+    scsrca.tl.cell_cycle(leng)
+    assert leng.uns["cycle"]["input"].startswith("unlogged")
+    assert np.mean(leng.obs["cycle_phase"] == fitted.obs["cycle_phase"]) >= 0.95
 
 
 def test_labels_are_neither_read_nor_written(leng, fitted):
@@ -144,7 +174,8 @@ def test_order_does_not_matter_even_with_a_sample(monkeypatch):
 )
 def test_markers_match_under_every_name(cycling, naming):
     table = scsrca.datasets.cell_cycle_markers()
-    table = table[table["mouse_id"] != ""].set_index("human_symbol", drop=False)
+    table = table[(table["mouse_id"] != "") & table["human_symbol"].isin(cycling.var_names)]
+    table = table.set_index("human_symbol", drop=False)
     adata = cycling[:, table.index].copy()
     expected = scsrca.tl.cell_cycle(adata, copy=True)
     table = table.assign(
@@ -161,6 +192,9 @@ def test_markers_match_under_every_name(cycling, naming):
 def test_the_table_knows_renamed_genes_and_ids():
     table = scsrca.datasets.cell_cycle_markers().set_index("human_symbol")
     assert list(table.loc[["JPT1", "CENPU", "H4C3"], "other_symbols"]) == ["HN1", "MLF1IP", "HIST1H4C"]
+    assert list(table.loc["H1-5", ["mouse_symbol", "other_symbols"]]) == ["H1f5", "HIST1H1B"]
+    assert (table.loc[["CCNB1", "CCNE1", "CDT1", "E2F1", "ASPM", "ESCO2", "PCLAF"], "weight"] > 0.2).all()
+    assert not table.loc[["RPL13A", "MALAT1", "HSPA8", "NEAT1"], "weight"].any()
     assert list(table.loc["PCNA", ["human_id", "mouse_id"]]) == ["ENSG00000132646", "ENSMUSG00000027342"]
 
 
