@@ -118,6 +118,7 @@ def _place(model: SphereModel, projection: Projection, frame: Array) -> Placemen
     return placed
 
 
+@serial_blas()
 def _assemble(candidates: Candidates, frame: Array, sphere: SphereFit, axes: Array, gap: float) -> Fit:
     components = np.ascontiguousarray((candidates.axes @ frame).T)
     model = SphereModel.from_frame(candidates.standardizer, components, sphere.center, sphere.radius)

@@ -37,6 +37,7 @@ def top_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array]:
     return values[::-1], vectors[:, ::-1]
 
 
+@serial_blas()  # Threads gain little on steps this short, and lose much on a busy machine.
 def _proven_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array] | None:
     """Return ARPACK's leading eigenpairs, to full precision, if they are distinct and it missed none.
 
@@ -50,10 +51,9 @@ def _proven_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array] | No
     )
     start = np.random.default_rng(0).standard_normal(size)
     try:
-        with serial_blas():
-            values, vectors = eigsh(
-                operator, count, which="LA", v0=start, ncv=2 * count + 20, maxiter=_ARPACK_RESTARTS, tol=1e-13
-            )
+        values, vectors = eigsh(
+            operator, count, which="LA", v0=start, ncv=2 * count + 20, maxiter=_ARPACK_RESTARTS, tol=1e-13
+        )
     except ArpackError:
         return None
     descending = np.argsort(-values)

@@ -10,6 +10,7 @@ from scsrca._common import Array
 from . import blocks
 from .blocks import Block
 from .matrix import Matrix
+from .resources import serial_blas
 from .value_range import ValueRange
 
 _PENDING_LIMIT = 256
@@ -85,6 +86,7 @@ class Moments:
             if len(self._pending) >= _PENDING_LIMIT:
                 self._apply_pending()
 
+    @serial_blas()
     def _apply_pending(self) -> None:
         if self._products is not None and self._pending:
             weights, vectors = map(np.array, zip(*self._pending, strict=True))
