@@ -138,6 +138,7 @@ def choose_features(
 
 def warn_about_counts() -> None:
     warn(
-        "The values look like raw counts, not log values, so the highest genes will swamp the rest. Run "
-        "sc.pp.normalize_total(adata) and sc.pp.log1p(adata) first, or pass a layer of log values."
+        "The values look like raw counts, TPM or CPM, not log values, so the highest genes will swamp the "
+        "rest. Run sc.pp.normalize_total(adata) and sc.pp.log1p(adata) first, or pass a layer of log "
+        "values."
     )
