@@ -11,10 +11,11 @@ import pandas as pd
 from scipy.special import gammaln
 
 from scsrca._core.cycle.batches import batch_means
-from scsrca._core.cycle.contrast_fit import angles_from_contrasts
 from scsrca._core.cycle.counts import DEPTHS, as_counts
 from scsrca._core.cycle.phases import as_plane
+from scsrca._core.cycle.plane import IF_NORMALISED, refined_plane, z_scores
 from scsrca._core.cycle.reference import AtDepth, Reference, chance_of_dividing
+from scsrca._core.model import unit_rows
 
 N_ROUNDS, N_NEWTON_STEPS = 3, 10
 # A study tells about dividing, or resting, cells if it has this many.
@@ -78,7 +79,8 @@ def study_directions(cells, peaks):
     used = (peaks != 0) & (np.mean(cells.counts > 0, axis=0) > 0.05)
     values = np.log1p(cells.counts[:, used] * (np.median(cells.depths) / cells.depths)[:, None])
     values -= batch_means(values, cells.groups, cells.groups.max() + 1)[cells.groups]
-    return as_plane(np.exp(1j * angles_from_contrasts(values, peaks[used])))
+    standard = z_scores(values)
+    return unit_rows(refined_plane(standard, peaks[used], IF_NORMALISED).points(standard))
 
 
 def pooled_peaks(dividing, directions, sizes):
