@@ -54,6 +54,32 @@ def test_five_cells_get_the_phase_that_they_have_among_all():
     assert cycle_cases.same_label(parts, whole) >= 0.9
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:scanpy")
+@pytest.mark.parametrize("transform", ["residuals", "combat"])
+def test_blood_rests_by_contrasts_though_a_few_cells_tower(transform):
+    adata = reference_data.as_published("PBMC")
+    sc.pp.filter_genes(adata, min_cells=3)
+    adata.X = adata.X.toarray().astype(float)
+    if transform == "residuals":
+        sc.experimental.pp.normalize_pearson_residuals(adata)
+    else:
+        adata.obs["half"] = pd.Categorical(np.arange(adata.n_obs) % 2)
+        sc.pp.combat(reference_data.log_normalize(adata), "half")
+    with pytest.warns(UserWarning, match="partly at rest"):
+        scsrca.tl.cell_cycle(adata)
+    assert np.mean(adata.obs["cycle_dividing"] > 0.5) < 0.05
+
+
+def test_scaled_marrow_has_about_the_resting_cells_of_its_counts():
+    adata = reference_data.cells("marrow")
+    expected = scsrca.tl.cell_cycle(adata, copy=True).obs["cycle_dividing"] > 0.5
+    adata.X = adata.X.toarray()
+    sc.pp.scale(adata, max_value=10)
+    with pytest.warns(UserWarning, match="partly at rest"):
+        scsrca.tl.cell_cycle(adata)
+    assert np.mean((adata.obs["cycle_dividing"] > 0.5) == expected) >= 0.85
+
+
 def test_scaled_tissue_is_said_to_be_at_rest():
     adata = reference_data.cells("pancreas")
     expected = by_scsrca(adata)

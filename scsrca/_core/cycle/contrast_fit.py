@@ -23,6 +23,8 @@ MIN_CELLS = 10
 _LEAK_FACTOR = 16.0
 # With this many markers and cells the test has power, so that no evidence means that no cell divides.
 _DECISIVE_MARKERS, _DECISIVE_CELLS = 30, 100
+# However batch offsets move the resting cells, they count as this share of their first gap below the others.
+_LEAST_GAP_KEPT = 0.1
 # Angular variance from the ring itself: log values are not quite sinusoidal, and few cells fix its shape
 # only roughly. Both were set on simulations.
 _BENDING_VARIANCE, _SHAPE_VARIANCE_PER_CELL = np.radians(1.5) ** 2, 0.5
@@ -115,7 +117,8 @@ def _who_divides(values: Array, peaks: Array, level: Array) -> tuple[Gate | None
 
 def _gate_between(heights: Array, dividing: Array, gate: Gate) -> Gate:
     """Keep the gate at the same share of the way to the resting cells, which batch offsets may have moved."""
-    return gate.in_units(0.0, gate.resting_height / min(float(heights[~dividing].mean()), -1.0))
+    resting_height = min(float(heights[~dividing].mean()), _LEAST_GAP_KEPT * gate.resting_height)
+    return gate.in_units(0.0, gate.resting_height / resting_height)
 
 
 def _offsets_keeping_rest(values: Array, batches: Array, n_batches: int, level: Array) -> Array:

@@ -11,6 +11,8 @@ _MIN_CELLS, _MIN_IN_GROUP = 40, 5
 _N_STEPS = 200
 # The most variance that resting cells have in the plane, over that of the others and over their noise.
 _MAX_SPREAD, _MAX_EXCESS = 0.25, 3.0
+# Cells on their way to rest keep some phase, so a group that is as bunched in height may have more excess.
+_MAX_EXCESS_IF_LEVEL = 6.0
 # The natural log of how far markers usually fall at rest.
 _USUAL_DECLINE = 2.3
 
@@ -88,7 +90,9 @@ def find_gate(standard: Array, level: Array, plane: Array) -> Gate | None:
         return None
     spread, spread_of_high = ((group @ plane).var(axis=0).sum() for group in (low, high))
     noise = low.var(axis=0) @ np.sum(plane**2, axis=1)
-    if spread > min(_MAX_SPREAD * spread_of_high, _MAX_EXCESS * noise):
+    is_level = groups.deviations[0] ** 2 < _MAX_SPREAD * groups.deviations[1] ** 2
+    most_excess = _MAX_EXCESS_IF_LEVEL if is_level else _MAX_EXCESS
+    if spread > min(_MAX_SPREAD * spread_of_high, most_excess * noise):
         return None
     steepness = np.abs(midpoint - groups.means) @ groups.deviations**-2.0
     return Gate(float(midpoint), float(steepness), float(groups.means[0]))
