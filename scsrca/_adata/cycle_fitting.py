@@ -11,7 +11,7 @@ from scsrca._core.cycle.evidence import SIGNIFICANCE, are_strays
 from scsrca._core.cycle.outcome import CycleFit
 from scsrca._core.cycle.reference_fit import fit_to_reference
 from scsrca._core.cycle.training import one_count, training_set
-from scsrca._core.scales import Scale
+from scsrca._core.scales import Scale, has_shifted_zeros
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import rescaled
 
@@ -118,6 +118,12 @@ def by_contrasts(matrix: Matrix, seen: Glance, markers: Markers, reason: str, re
         conversion = to_shares._replace(factors=to_shares.factors * total, to_base=np.e)
     elif seen.scale.kind == "counts":
         warn_about_counts()
+    elif has_shifted_zeros(seen.sample):
+        warn(
+            "Undetected genes have another value in each cell, as after centring each cell (CLR) or log-CPM "
+            "with a prior count. Depth then passes for a signal in all markers, and resting cells for "
+            "dividing ones. Pass counts, or subtract each cell's smallest value."
+        )
     batches = request.batches
     fit = fit_contrasts(
         values,

@@ -96,6 +96,13 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
     return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
 
 
+def has_shifted_zeros(sample: sparse.csr_array) -> bool:
+    """Tell whether each cell's undetected genes share one value, which differs from cell to cell."""
+    rows = [row for row in _stored_rows(sample) if len(row) == sample.shape[1] >= _MIN_GENES]
+    floors = [row.min() for row in rows if np.mean(row == row.min()) > _MIN_ZEROS]
+    return len(np.unique(floors)) > sample.shape[0] / 2
+
+
 def _mixes_counts_and_logs(rows: list[Array], are_whole: Array) -> bool:
     """Tell whether some cells hold many whole numbers and others only small fractions, as after a join."""
     are_long = np.array([len(row) >= _MIN_GENES for row in rows])
