@@ -26,13 +26,20 @@ def test_every_state_of_the_values_gives_one_answer():
     assert agreement >= 0.95
 
 
-def test_strength_and_latitude_part_the_crypt_from_the_villus():
-    adata = reference_data.as_published("intestine")
+@pytest.mark.parametrize("name", ["intestine", "pancreas", "marrow", "glioma", "tumour"])
+def test_latitude_parts_resting_from_dividing_cells(name):
+    adata = reference_data.as_published(name)
     scsrca.tl.cell_cycle(adata, n_dims=2)
     latitude, dividing = np.degrees(adata.obsm["X_cycle"][:, 1]), adata.obs["cycle_dividing"] > 0.5
+    assert np.median(latitude[~dividing]) - np.median(latitude[dividing]) >= 40
+
+
+def test_strength_parts_the_crypt_from_the_villus():
+    adata = reference_data.as_published("intestine")
+    scsrca.tl.cell_cycle(adata)
+    dividing = adata.obs["cycle_dividing"] > 0.5
     villus, strength = cycle_cases.of_type(adata, "villus_[2-6]"), adata.obs["cycle_strength"]
     assert strength[villus].median() < 0.05 < 0.8 < strength[dividing].median() < 1.2
-    assert np.median(latitude[~dividing]) - np.median(latitude[dividing]) >= 40
     assert adata.uns["cycle"]["p_value"] <= 0.01
 
 

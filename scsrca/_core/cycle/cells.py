@@ -9,8 +9,9 @@ from scsrca._core.model import SphereModel, unit_rows
 from scsrca._matrix.standardize import Projection
 
 UNIFORM_SD = np.pi / np.sqrt(3)
-# Markers a tenth as high as in dividing cells, as is usual at rest, then give a latitude of 67 degrees.
-_MERCATOR_PER_LOG = 0.7
+# Markers a tenth as high as in dividing cells, as is usual at rest, give a latitude of 80 degrees. The second
+# term parts the groups where their levels lie close, as in deep plates.
+_MERCATOR_PER_LOG, _MERCATOR_AT_REST = 0.5, 1.3
 
 
 class Cells(NamedTuple):
@@ -35,12 +36,17 @@ class Cells(NamedTuple):
         return self.activity * np.linalg.norm(offsets, axis=1) / sphere.radius
 
     def on(self, sphere: SphereModel) -> Projection:
-        """Return the projection. On a sphere, ``tan(latitude) = sinh(c * decline)``, as on Mercator's map."""
+        """Return the projection.
+
+        On a sphere, ``tan(latitude) = sinh(y)`` as on Mercator's map, with
+        ``y = a * decline + b * (1 - activity)**2``.
+        """
         if len(sphere.components) == 2:
             return self.projection
         offsets = self.projection.scores - sphere.offset[:2]
         lengths = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-12 * sphere.radius)
-        latitudes = np.arctan(np.sinh(np.clip(_MERCATOR_PER_LOG * self.decline, -20, 20)))[:, None]
+        northings = _MERCATOR_PER_LOG * self.decline + _MERCATOR_AT_REST * (1 - self.activity) ** 2
+        latitudes = np.arctan(np.sinh(np.clip(northings, -20, 20)))[:, None]
         directions = np.hstack([unit_rows(offsets) * np.cos(latitudes), np.sin(latitudes)])
         return Projection(sphere.offset + lengths * directions, self.projection.outside)
 
