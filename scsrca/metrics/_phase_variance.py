@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.phases import read_phases
 from scsrca._adata.results import holds_angles, read_embedding
 from scsrca._common import check_count, check_level
@@ -13,7 +14,7 @@ from scsrca._core.stats.dispersion import dispersion
 
 def phase_variance(
     adata: AnnData,
-    phase_key: str = "phase",
+    phase_key: Key = "phase",
     *,
     basis: str = "srca",
     order: Sequence[str] | None = None,
@@ -86,7 +87,9 @@ def phase_variance(
         )
         for code in range(len(phases.names))
     ]
-    table = pd.DataFrame(results, index=pd.Index(phases.names, name=phase_key)).drop(columns="mean")
+    table = pd.DataFrame(results, index=pd.Index(phases.names, name=key_label(phase_key))).drop(
+        columns="mean"
+    )
     table.insert(0, "n_cells", np.bincount(phases.codes[phases.labelled]))
     means = np.array([result.mean for result in results])
     if spherical:

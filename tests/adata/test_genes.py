@@ -97,6 +97,7 @@ def barnyard(request, leng):
     return adata[:, ~adata.var_names.duplicated()].copy()
 
 
+@pytest.mark.filterwarnings("ignore:.*the places mean little", "ignore:.*lie far from all cells")
 def test_phase_does_not_follow_species_in_silence(barnyard, fitted):
     with refused(barnyard, ValueError, "two species.*phase would follow species"):
         scsrca.tl.cell_cycle(barnyard)

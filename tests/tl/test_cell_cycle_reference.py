@@ -221,6 +221,7 @@ def test_counts_among_log_values_are_refused(counts, rows, message):
         scsrca.tl.cell_cycle(adata)
 
 
+@pytest.mark.filterwarnings("ignore:The cells look partly at rest")
 @pytest.mark.parametrize("prior_count", [None, 0.5])
 def test_zeros_that_differ_by_cell_are_named_and_the_mend_works(counts, placed, prior_count):
     values = counts.X.toarray().astype(float)
@@ -229,8 +230,7 @@ def test_zeros_that_differ_by_cell_are_named_and_the_mend_works(counts, placed, 
     else:
         values = np.log1p(values) - np.log1p(values).mean(axis=1, keepdims=True)
     adata = ad.AnnData(values, counts.obs, counts.var)
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(UserWarning, match="subtract each cell's smallest value"):
         scsrca.tl.cell_cycle(adata)
-    assert any("subtract each cell's smallest value" in str(each.message) for each in caught)
     adata.X -= adata.X.min(axis=1, keepdims=True)
     assert_same_result(scsrca.tl.cell_cycle(adata, copy=True), placed, "cycle", atol=1e-4)
