@@ -41,12 +41,6 @@ def tirosh_lists(adata):
     return lists
 
 
-def scanpy_codes(adata):
-    scored = adata.copy()
-    sc.tl.score_genes_cell_cycle(scored, **tirosh_lists(scored))
-    return facs_codes(scored)
-
-
 def by_scsrca(adata, **options):
     obs = scsrca.tl.cell_cycle(adata, copy=True, **options).obs
     return pd.DataFrame(

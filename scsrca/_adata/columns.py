@@ -112,7 +112,7 @@ def positions(
         raise ValueError(f"{argument} must be a column name, a boolean array or a list of names.")
     values = pd.Series(given)
     if not is_key(mask) and pd.api.types.is_bool_dtype(values):
-        values = _by_label(values, names, argument)
+        values = _by_label(values, names, axis)
     kind = (
         "empty" if values.empty else pd.api.types.infer_dtype(np.asarray(values, dtype=object), skipna=True)
     )
@@ -127,7 +127,7 @@ def positions(
             f"but has {len(values)} {kind} values, {int(values.isna().sum())} of them missing."
         )
     else:
-        values = values if is_key(mask) else _by_label(values, names, argument)
+        values = values if is_key(mask) else _by_label(values, names, axis)
         picked = np.flatnonzero(values.to_numpy(bool))
     if not picked.size:
         raise ValueError(
@@ -136,18 +136,16 @@ def positions(
     return picked
 
 
-def _by_label(values: pd.Series, names: pd.Index, argument: str) -> pd.Series:
+def _by_label(values: pd.Series, names: pd.Index, axis: Axis) -> pd.Series:
     """Put a Series in the order of the names. One whose labels are no names at all goes by position."""
     is_labelled = names.isin(values.index)
     if values.index.equals(names) or not is_labelled.any():
         return values
     if not is_labelled.all():
         raise ValueError(
-            f"{argument} is a Series without the labels {listing(names[~is_labelled])}. Add them."
+            f"mask_{axis} is a Series without the labels {listing(names[~is_labelled])}. Add them."
         )
-    return values.iloc[locate(values.index, names.unique(), "obs" if argument == "mask_obs" else "var")].loc[
-        names
-    ]
+    return values.iloc[locate(values.index, names.unique(), axis)].loc[names]
 
 
 def cell_mask(adata: AnnData, mask_obs: Mask) -> Array | None:

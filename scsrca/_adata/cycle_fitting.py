@@ -11,7 +11,7 @@ from scsrca._core.cycle.evidence import SIGNIFICANCE, are_strays
 from scsrca._core.cycle.outcome import CycleFit
 from scsrca._core.cycle.reference_fit import fit_to_reference
 from scsrca._core.cycle.training import one_count, training_set
-from scsrca._core.scales import Scale, has_shifted_zeros
+from scsrca._core.scales import Scale, has_shifted_zeros, is_sparse_as_cells
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import rescaled
 
@@ -27,7 +27,6 @@ from .timing import specificity
 _NEAR_ONE = 1.1
 # Positions are rough with few markers, or with a modest number if they also scatter widely.
 _FEW_MARKERS, _MODEST_MARKERS, _ROUGH_SD = 8, 50, np.radians(30)
-_MANY_FEATURES, _MANY_ZEROS = 100, 0.1
 
 
 class Request(NamedTuple):
@@ -146,10 +145,8 @@ def by_contrasts(matrix: Matrix, seen: Glance, markers: Markers, reason: str, re
 
 def _can_normalise(seen: Glance, markers: Markers) -> bool:
     """Tell whether the values are transcripts whose totals are known. Whole-number intensities are not."""
-    n_rows, n_columns = seen.sample.shape
-    is_sparse = n_columns >= _MANY_FEATURES and seen.sample.nnz < (1 - _MANY_ZEROS) * n_rows * n_columns
     if seen.scale.kind in ("counts", "log counts", "shares"):
-        return markers.is_packaged or is_sparse
+        return markers.is_packaged or is_sparse_as_cells(seen.sample)
     return seen.scale.total is not None
 
 

@@ -24,18 +24,23 @@ def warn_if_ungrouped(groups: pd.Categorical, groupby: Key) -> None:
         warn(f"Left out {n_missing} cells that have no value in obs[{key_label(groupby)!r}].")
 
 
-def reference_code(groups: pd.Categorical, groupby: Key, reference: object) -> int:
-    """Return the number of the reference group, by default the first."""
+def code_by_name(groups: pd.Categorical, groupby: Key, reference: object) -> int:
+    """Return the number of the group that is written as ``reference`` is, by default the first."""
     names = [str(name) for name in groups.categories]
     if reference is None:
         return 0
     if str(reference) in names:
         return names.index(str(reference))
-    if isinstance(reference, int | float) and reference in groups.categories:
-        return int(groups.categories.get_loc(reference))
     raise KeyError(
         f"obs[{key_label(groupby)!r}] has no group {reference!r}. Choose one of: {listing(names)}."
     )
+
+
+def reference_code(groups: pd.Categorical, groupby: Key, reference: object) -> int:
+    """Do as :func:`code_by_name`, and also match a number by its value, so that 0 finds the dose 0.0."""
+    if isinstance(reference, int | float) and reference in groups.categories:
+        return int(groups.categories.get_loc(reference))
+    return code_by_name(groups, groupby, reference)
 
 
 def read_samples(adata: AnnData, sample_key: Key, groups: pd.Categorical) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from scsrca._common import Array
 from scsrca._core.cycle.phases import PHASE_PEAKS
+from scsrca._core.cycle.reference import FULL_DROP
 
 from . import log
 from .genes import Genes
@@ -17,7 +18,7 @@ _TWO_LIST_PEAKS = {"G1/S": 150, "S": 150, "G2": 300, "G2M": 300, "M": 300}
 # A list is taken for transcripts that we know if this many, and this share, are ours and agree in phase.
 _LEAST_KNOWN, _LEAST_KNOWN_SHARE, _MOST_DEGREES = 15, 0.5, 90
 # A marker that we do not know is taken to fall at rest about as a typical one does.
-_FULL_DROP, _UNKNOWN_DROP = 3.0, 2.0
+_UNKNOWN_DROP = 2.0
 
 
 def timed_markers(genes: Genes, markers: MarkerInput, cells: Cells) -> Markers:
@@ -65,4 +66,4 @@ def specificity(markers: Markers) -> Array:
     """Return how far each marker should fall at rest, as a share of the most that any does."""
     drops = packaged_table("cell_cycle_reference").set_index("human_symbol")["drop"]
     known = packaged_table()["human_symbol"].map(drops).fillna(0).to_numpy()[markers.table_rows]
-    return np.clip(np.where(markers.table_rows >= 0, known, _UNKNOWN_DROP) / _FULL_DROP, 0.05, 1)
+    return np.clip(np.where(markers.table_rows >= 0, known, _UNKNOWN_DROP) / FULL_DROP, 0.05, 1)

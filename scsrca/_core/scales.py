@@ -81,19 +81,23 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
         return Scale("log", evenest, total)
     if stepped := _scale_from_steps(few, could_be_log):
         return stepped
-    is_sparse = sample.shape[1] >= _MIN_GENES and sample.nnz < (1 - _MIN_ZEROS) * np.prod(sample.shape)
     if _has_unit_variances(sample):
         return Scale("scaled")
     is_logged_twice = sample.data.max() < np.log1p(LARGEST_LOG) and _common_total(
         list(map(np.expm1, rows)), np.e
     )
-    if is_logged_twice or not (is_sparse or (transcripts and not could_be_log)):
+    if is_logged_twice or not (is_sparse_as_cells(sample) or (transcripts and not could_be_log)):
         return Scale("other")
     if not could_be_log:
         return Scale("shares")
     if evenest in USUAL_BASES and _total_spread(rows, evenest) < _SIMILAR_TOTAL and stated_base is None:
         return Scale("log", evenest)
     return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
+
+
+def is_sparse_as_cells(sample: sparse.csr_array) -> bool:
+    """Tell whether the rows have as many features and zeros as the transcripts of single cells."""
+    return bool(sample.shape[1] >= _MIN_GENES and sample.nnz < (1 - _MIN_ZEROS) * np.prod(sample.shape))
 
 
 def has_shifted_zeros(sample: sparse.csr_array) -> bool:

@@ -10,6 +10,7 @@ from scsrca._adata.groups import read_groups, read_samples, reference_code, warn
 from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
 from scsrca._adata.stored import is_stored
 from scsrca._common import Array, check_level, listing, warn
+from scsrca._core.cycle.evidence import SIGNIFICANCE
 from scsrca._core.cycle.phases import PHASE_STARTS
 from scsrca._core.stats.cycle_change import cycle_change_p_value, pair_samples
 from scsrca._core.stats.shares import share_of_cells, share_of_samples
@@ -110,7 +111,7 @@ def compare_cycle(
     kinds = {"dividing": cells.dividing} | {name: np.asarray(phase == name) for name in PHASE_STARTS}
     has_samples, knows_rest = sample_key is not None, tells_dividing(adata, key)
 
-    lacks_cycle = is_stored(adata, key) and float(adata.uns[key].get("p_value", 0)) > 0.05
+    lacks_cycle = is_stored(adata, key) and float(adata.uns[key].get("p_value", 0)) > SIGNIFICANCE
     if lacks_cycle:
         warn("The fit found no evidence of a cell cycle, so differences in position and phase may be noise.")
 

@@ -3,10 +3,11 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories, check_anndata
+from scsrca._adata.groups import code_by_name, warn_if_ungrouped
 from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
-from scsrca._common import check_level, listing, warn
+from scsrca._common import check_level
 from scsrca._core.stats.inference import equality_p_values, estimate_sphere, parameter_names
 
 
@@ -69,20 +70,17 @@ def compare_groups(
     names = list(groups.categories)
     if len(names) < 2:
         raise ValueError(f"A comparison needs at least two groups, and obs[{groupby!r}] has {len(names)}.")
-    if reference is not None and str(reference) not in map(str, names):
-        raise KeyError(f"obs[{groupby!r}] has no group {reference!r}. Choose one of: {listing(names)}.")
+    base = code_by_name(groups, groupby, reference)
     stored = load(adata, fit_key(adata, basis))
     if stored.params.get("penalty"):
         raise ValueError("The tests do not hold for a penalised fit. Refit with penalty=0.")
-    if n_missing := int(groups.isna().sum()):
-        warn(f"Left out {n_missing} cells that have no value in obs[{groupby!r}].")
+    warn_if_ungrouped(groups, groupby)
 
     scores = project_cells(adata, stored, align(adata, stored))[0].scores
     members = [scores[groups.codes == i] for i in range(len(names))]
     estimates = [
         estimate_sphere(points, f"group {name!r}") for points, name in zip(members, names, strict=True)
     ]
-    base = 0 if reference is None else list(map(str, names)).index(str(reference))
     parameters, index = parameter_names(scores.shape[1]), pd.Index(names, name=key_label(groupby))
     table = pd.DataFrame({"n_cells": [len(points) for points in members]}, index=index)
     table[parameters] = [estimate.values for estimate in estimates]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from scsrca._common import Array
+from scsrca._core.stats.harmonics import group_means
 
 # If a batch's mix does differ, its mean varies by this share of the variance among cells.
 _MIX_SHARE = 0.5
@@ -26,10 +27,7 @@ class BatchShifts(NamedTuple):
 
 def batch_means(values: Array, batches: Array, n_batches: int) -> Array:
     """Return each batch's mean less the overall mean (b x d); zero for a batch without cells."""
-    sizes = np.bincount(batches, minlength=n_batches)
-    sums = np.zeros((n_batches, values.shape[1]))
-    np.add.at(sums, batches, values - values.mean(axis=0))
-    return sums / np.maximum(sizes, 1)[:, None]
+    return group_means(values - values.mean(axis=0), batches, n_batches)
 
 
 def split_shifts(

@@ -18,7 +18,7 @@ from .cells import UNIFORM_SD, Cells, tangent_variances
 from .counts import DEPTHS, as_counts, log_ratios
 
 # Only genes that fall this far at rest, on the log scale, say who divides; from the second figure on, fully.
-_SPECIFIC_DROP, _FULL_DROP = 1.0, 3.0
+_SPECIFIC_DROP, FULL_DROP = 1.0, 3.0
 # Every cell is taken to have shown this many more counts of a resting cell, whose markers are this high.
 _PRIOR_COUNTS, _RESTING_RATIO = 2.0, 0.08
 # The decline at which a cell is as likely to rest as to divide, and the log odds for each unit of it.
@@ -53,7 +53,7 @@ class Reference:
     @property
     def specificity(self) -> Array:
         """How far each marker can tell a dividing cell from a resting one, from 0 to 1."""
-        return (self.drop > _SPECIFIC_DROP) * np.minimum(self.drop / _FULL_DROP, 1)
+        return (self.drop > _SPECIFIC_DROP) * np.minimum(self.drop / FULL_DROP, 1)
 
 
 class AtDepth:

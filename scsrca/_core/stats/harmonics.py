@@ -32,10 +32,15 @@ def numbered(groups: Array | None, n_rows: int) -> Array:
     return np.zeros(n_rows, int) if groups is None else np.unique(groups, return_inverse=True)[1]
 
 
-def centre_by_group(values: Array, groups: Array) -> Array:
-    sums = np.zeros((groups.max() + 1, values.shape[1]))
+def group_means(values: Array, groups: Array, n_groups: int) -> Array:
+    """Return each group's mean (groups x d) of ``values`` (n x d); zero for a group without rows."""
+    sums = np.zeros((n_groups, values.shape[1]))
     np.add.at(sums, groups, values)
-    return values - (sums / np.maximum(np.bincount(groups), 1)[:, None])[groups]
+    return sums / np.maximum(np.bincount(groups, minlength=n_groups), 1)[:, None]
+
+
+def centre_by_group(values: Array, groups: Array) -> Array:
+    return values - group_means(values, groups, groups.max() + 1)[groups]
 
 
 def orthonormal_basis(columns: Array) -> Array:
