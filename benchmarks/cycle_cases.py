@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
 import scsrca
-from scsrca._core.stats.arcs import arc_accuracy
+from scsrca._stats.arcs import arc_accuracy
 
 from cycle_scoring import facs_codes
 from reference_data import SORTED_SETS, as_published, cells, log_normalize

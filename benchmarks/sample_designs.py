@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from scsrca._core.cycle.phases import PHASE_STARTS, phase_codes
+from scsrca._genes.phases import PHASE_STARTS, phase_codes
 
 
 class Arm(NamedTuple):

@@ -9,8 +9,8 @@ import anndata as ad
 import pandas as pd
 import scanpy as sc
 
-from scsrca._adata.marker_table import packaged_table
-from scsrca._adata.markers import match_markers
+from scsrca._genes.markers.matching import match_markers
+from scsrca._genes.markers.table import packaged_table
 
 from sources import PACKAGE_DATA, leng_cells
 

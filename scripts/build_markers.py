@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scsrca._core.cycle.phases import PHASE_PEAKS
+from scsrca._genes.phases import PHASE_PEAKS
 
 import published
 from gene_names import HISTONES, name_table

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from scsrca._core.cycle.batches import batch_means
-from scsrca._core.cycle.counts import DEPTHS, as_counts
-from scsrca._core.cycle.phases import as_plane
-from scsrca._core.cycle.plane import IF_NORMALISED, refined_plane, z_scores
-from scsrca._core.cycle.reference import AtDepth, Reference, chance_of_dividing
-from scsrca._core.model import unit_rows
+from scsrca._cycle.batches import batch_means
+from scsrca._cycle.contrasts.plane import IF_NORMALISED, refined_plane, z_scores
+from scsrca._cycle.reference.counts import DEPTHS, as_counts
+from scsrca._cycle.reference.model import AtDepth, Reference, chance_of_dividing
+from scsrca._genes.phases import as_plane
+from scsrca._stats.angles import unit_rows
 
 N_ROUNDS, N_NEWTON_STEPS = 3, 10
 # A study tells about dividing, or resting, cells if it has this many.

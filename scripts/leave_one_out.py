@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import pandas as pd
 
-from scsrca._adata import marker_table
+from scsrca._genes.markers import table as marker_table
 
 import cycle_cases
 from build_markers import build

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from scsrca._core.cycle.phases import PHASE_PEAKS
+from scsrca._genes.phases import PHASE_PEAKS
 
 from gene_names import CURRENT_NAME, HISTONES
 from sources import from_wheel, read_table, reference_file

@@ -13,7 +13,7 @@ from hypothesis import strategies
 from scipy import sparse
 
 import scsrca
-from scsrca._adata.marker_table import packaged_table
+from scsrca._genes.markers.table import packaged_table
 
 seeds = strategies.integers(0, 2**32 - 1)
 allow_degenerate = pytest.mark.filterwarnings("ignore:The data are flat", "ignore:This fit only interpolates")

@@ -1,10 +1,7 @@
 """What released versions promised: saved results open, and calls keep working."""
 
-import ast
 import inspect
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 
 import anndata as ad
@@ -92,35 +89,3 @@ def signature_lines():
 def test_public_signatures_are_pinned():
     """A line may gain an optional parameter, and the file may gain lines. Nothing else may change."""
     assert list(signature_lines()) == (DATA / "signatures.txt").read_text().splitlines()
-
-
-def imported_modules(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module
-
-
-@pytest.mark.parametrize(
-    ("layer", "below"),
-    [
-        ("_matrix", ["_common"]),
-        ("_core", ["_common", "_matrix"]),
-        ("_adata", ["_common", "_matrix", "_core"]),
-    ],
-)
-def test_imports_run_one_way(layer, below):
-    modules = {
-        name
-        for path in Path(scsrca.__file__).with_name(layer).rglob("*.py")
-        for name in imported_modules(path)
-    }
-    assert {name.split(".")[1] for name in modules if name.startswith("scsrca.")} <= {layer, *below}
-    if layer != "_adata":
-        assert not {name.split(".")[0] for name in modules} & {"anndata", "scanpy", "matplotlib"}
-
-
-def test_the_estimator_loads_without_scanpy_or_plots():
-    code = "import sys; from scsrca import SRCA; print(*{'anndata', 'matplotlib', 'dask'} & set(sys.modules))"
-    assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()

@@ -8,11 +8,13 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scsrca._common import Array, listing
+from scsrca._genes.spelling import as_text
+from scsrca._utils.frames import frame_column, match
+from scsrca._utils.messages import listing
+from scsrca._utils.types import Array
 
 from .accessors import Key, is_accessor, is_key, plain_key, read_reference
 from .keys import embedding_key
-from .spelling import as_text
 
 Axis: TypeAlias = Literal["obs", "var"]
 Mask: TypeAlias = Key | ArrayLike | None
@@ -23,11 +25,6 @@ def check_anndata(adata: object, name: str = "adata") -> None:
         raise TypeError(
             f"{name} must be an AnnData, not {type(adata).__name__}. For arrays, use scsrca.SRCA."
         )
-
-
-def frame_column(frame: Any, key: str) -> pd.Series:
-    """Return a column in memory, even from a lazy frame."""
-    return frame[key] if isinstance(frame, pd.DataFrame) else frame[[key]].to_memory()[key]
 
 
 def has_column(adata: AnnData, axis: Axis, key: Any) -> bool:
@@ -154,19 +151,6 @@ def cell_mask(adata: AnnData, mask_obs: Mask) -> Array | None:
     mask = np.zeros(adata.n_obs, bool)
     mask[positions(adata, "obs", mask_obs)] = True
     return mask
-
-
-def match(names: pd.Index, wanted: pd.Index, axis: Axis = "var") -> Array:
-    """Return the position of each wanted name, or -1. A name that occurs twice is an error."""
-    relevant = np.flatnonzero(names.isin(wanted))
-    for index in (names[relevant], wanted):
-        if index.has_duplicates:
-            raise ValueError(
-                f"Duplicate {'gene' if axis == 'var' else 'cell'} names cannot be aligned: "
-                f"{listing(index[index.duplicated()].unique())}. Call adata.{axis}_names_make_unique(), "
-                "and refit if the duplicates are in the reference."
-            )
-    return np.append(relevant, -1)[names[relevant].get_indexer(wanted)]
 
 
 def locate(names: pd.Index, wanted: pd.Index, axis: Axis = "var") -> Array:

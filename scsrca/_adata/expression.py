@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scsrca._genes.names import Genes
 from scsrca._matrix.blocks import to_dense
+from scsrca._utils import log
 
-from . import log
 from .accessors import Key, gene_reference
 from .columns import has_column
-from .features import all_features, gene_holder
-from .genes import Genes, genes_of
+from .features import all_features, gene_holder, genes_of
 
 
 class _Finder:
@@ -79,7 +79,7 @@ def expression(
     for (known, own_layer, is_raw), names in wanted.items():
         features = all_features(adata, own_layer, use_raw=is_raw)
         columns, order = np.unique(known.locate(names.values()), return_inverse=True)
-        values[:, list(names)] = to_dense(features.take(columns).matrix.gather())[:, order]
+        values[:, list(names)] = to_dense(features.take(columns).matrix.to_memory())[:, order]
         if is_raw and not use_raw:
             log.detail(f"reading {', '.join(names.values())} from .raw")
     return pd.DataFrame(values, columns=pd.Index(keys, dtype=object))

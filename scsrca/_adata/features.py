@@ -1,5 +1,6 @@
 """Choose the matrix and the features to work on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
@@ -8,15 +9,20 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, check_count, listing, warn
 from scsrca._core.options import check_enough_samples
+from scsrca._genes.names import Genes
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import column_moments
+from scsrca._matrix.sample import sample_rows
+from scsrca._scale.conversion import SampledValues
+from scsrca._scale.detection import recognise
+from scsrca._utils import log
+from scsrca._utils.checks import check_count
+from scsrca._utils.messages import listing
+from scsrca._utils.types import Array
 
-from . import log
 from .accessors import Key, matrix_names
 from .columns import Mask, embedding, gene_names, positions
-from .genes import genes_of
 
 
 class Default(Enum):
@@ -136,9 +142,14 @@ def choose_features(
     return features.take(np.sort(ranking[:n_top_genes]))
 
 
-def warn_about_counts() -> None:
-    warn(
-        "The values look like raw counts, TPM or CPM, not log values, so the highest genes will swamp the "
-        "rest. Run sc.pp.normalize_total(adata) and sc.pp.log1p(adata) first, or pass a layer of log "
-        "values."
-    )
+def genes_of(holder: Any, gene_symbols: Key | None = None) -> Genes:
+    """Return the genes of an AnnData or of its ``.raw``. With ``gene_symbols``, only that column counts."""
+    return Genes(gene_names(holder, gene_symbols), holder.var if gene_symbols is None else None)
+
+
+def sample_values(adata: AnnData, matrix: Matrix, transcripts: bool = False) -> SampledValues:
+    """Look at the values. What ``sc.pp.log1p`` noted in ``uns`` counts only where they do not tell."""
+    noted = adata.uns.get("log1p")
+    base = float(noted.get("base") or np.e) if isinstance(noted, Mapping) else None
+    sample = sample_rows(matrix)
+    return SampledValues(sample, recognise(sample, base, transcripts))

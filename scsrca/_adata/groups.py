@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, listing, warn
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
 from .accessors import Key, key_label
 from .columns import categories

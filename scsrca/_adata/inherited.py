@@ -6,40 +6,42 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._matrix.moments import column_moments
+from scsrca._utils import log
 
-from . import log
 from .accessors import Key, layer_name
 from .columns import has_column
 from .features import all_features
 from .keys import fit_key
 from .stored import fit_params
 
-_GLANCED_CELLS = 100
+_SAMPLED_CELLS = 100
 
 
-class Source(NamedTuple):
+class MatrixSlot(NamedTuple):
     """Where to read genes, as :func:`all_features` takes it."""
 
     layer: str | None
     use_raw: bool
 
 
-def inherited_source(adata: AnnData, basis: Key, layer: Key | None, use_raw: bool | None = None) -> Source:
+def inherited_source(
+    adata: AnnData, basis: Key, layer: Key | None, use_raw: bool | None = None
+) -> MatrixSlot:
     """Return what was asked for; else what the fit read, if that is still there and holds log values."""
     if layer is not None or use_raw:
-        return Source(layer_name(layer), bool(use_raw))
+        return MatrixSlot(layer_name(layer), bool(use_raw))
     params = fit_params(adata, fit_key(adata, basis))
-    source = Source(params.get("layer"), bool(params.get("use_raw")) and use_raw is None)
+    source = MatrixSlot(params.get("layer"), bool(params.get("use_raw")) and use_raw is None)
     is_there = adata.raw is not None if source.use_raw else source.layer and source.layer in adata.layers
     if not is_there or (adata.X is not None and _is_unlogged(adata, source)):
-        return Source(None, False)
+        return MatrixSlot(None, False)
     log.detail(f"reading {'.raw' if source.use_raw else f'the layer {source.layer!r}'}, as the fit did")
     return source
 
 
-def _is_unlogged(adata: AnnData, source: Source) -> bool:
+def _is_unlogged(adata: AnnData, source: MatrixSlot) -> bool:
     matrix = all_features(adata, source.layer, use_raw=source.use_raw).matrix
-    return column_moments(matrix.take_rows(np.arange(adata.n_obs) < _GLANCED_CELLS)).looks_like_counts
+    return column_moments(matrix.take_rows(np.arange(adata.n_obs) < _SAMPLED_CELLS)).looks_like_counts
 
 
 def inherited_batch_key(adata: AnnData, basis: Key, batch_key: Key | None) -> Any:

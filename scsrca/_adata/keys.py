@@ -5,7 +5,7 @@ from typing import Any
 
 from anndata import AnnData
 
-from scsrca._common import listing
+from scsrca._utils.messages import listing
 
 from .accessors import Key, embedding_name, plain_key
 

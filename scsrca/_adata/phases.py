@@ -1,44 +1,17 @@
-"""Understand phase labels, and put them in the order of the cycle."""
+"""Read a column of phase labels, in the order of the cycle."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from anndata import AnnData
 
-from scsrca._common import Array, listing, warn
+from scsrca._genes.phases import CYCLE, is_unlabelled, phase_of
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
 from .accessors import Key
 from .columns import categories
-
-CYCLE = ("G0", "G0/G1", "G1", "G1/S", "S", "S/G2", "G2", "G2M", "M", "M/G1")
-_UNLABELLED = {"", "NA", "NAN", "NONE", "UNKNOWN", "UNASSIGNED", "UNDECIDED", "UNLABELLED", "UNLABELED"}
-
-
-def _squeeze(label: object) -> str:
-    return str(label).upper().translate(str.maketrans("", "", "/-_. "))
-
-
-_PHASE_BY_SPELLING = {_squeeze(phase): phase for phase in CYCLE}
-
-
-def phase_of(label: object) -> str | None:
-    """Return the entry of ``CYCLE`` that a label spells, if any."""
-    return _PHASE_BY_SPELLING.get(_squeeze(label))
-
-
-def _is_unlabelled(label: object) -> bool:
-    return _squeeze(label) in _UNLABELLED
-
-
-def are_phases(labels: Iterable[object]) -> bool:
-    phases = [phase_of(label) for label in labels if not _is_unlabelled(label)]
-    return bool(phases) and all(phases)
-
-
-def cycle_rank(label: object) -> int:
-    phase = phase_of(label)
-    return len(CYCLE) if phase is None else CYCLE.index(phase)
 
 
 class Phases(NamedTuple):
@@ -69,7 +42,7 @@ def read_phases(adata: AnnData, key: Key, order: Sequence[str] | None, minimum: 
     labels = [str(label) for label in column.categories]
     identities = [phase_of(label) or label for label in labels]
     if order is None:
-        if unknown := [label for label in labels if not phase_of(label) and not _is_unlabelled(label)]:
+        if unknown := [label for label in labels if not phase_of(label) and not is_unlabelled(label)]:
             raise ValueError(
                 f"obs[{key!r}] holds {listing(unknown)}, not among the phases {', '.join(CYCLE)}. "
                 "Pass order=[...] with the labels to use, in the order of the cycle."

@@ -1,50 +1,31 @@
 """Line up an AnnData with a stored model and project its cells."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, listing, warn
-from scsrca._core.cycle.cells import Cells
-from scsrca._core.cycle.reference import ReferenceModel
+from scsrca._cycle.cells import CellStates
+from scsrca._cycle.reference.matching import find_controls, lacks_levels
+from scsrca._cycle.reference.model import ReferenceModel
+from scsrca._genes.mixed_species import check_one_species
+from scsrca._genes.names import Genes
+from scsrca._matrix.aligned import Aligned, aligned_at
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import rescaled, unlog
 from scsrca._matrix.standardize import Projection
+from scsrca._scale.conversion import conversion_to, unlogged
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
-from .absolute import find_controls, lacks_levels
 from .accessors import Key
 from .columns import batches, has_column
-from .features import DEFAULT, Default, all_features, gene_holder, numbered_names
-from .genes import Genes, genes_of
+from .features import DEFAULT, Default, all_features, gene_holder, genes_of, numbered_names, sample_values
 from .keys import embedding_key
 from .raw import columns_in_var, has_clearly_more
-from .scales import conversion_to, glance, unlogged
-from .species import check_one_species
 from .stored import Stored
 
 MAX_LOADING_LOST = 0.5
 _FAR_SHARE = 0.1
-
-
-class Aligned(NamedTuple):
-    """The columns of the data that a model uses, and the maps between the two."""
-
-    matrix: Matrix
-    # For each feature of the model, its column in the whole data, or -1.
-    column_of_feature: Array
-    # For each column of ``matrix``, the model's feature.
-    feature_of_column: Array
-    # Whether ``matrix`` is from .raw. The first map then still gives columns of ``var``.
-    use_raw: bool = False
-
-
-def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:
-    n_missing = np.sum(column_of_feature < 0)
-    feature_of_column = np.argsort(column_of_feature)[n_missing:]
-    present = matrix.take_columns(column_of_feature[feature_of_column])
-    return Aligned(present, column_of_feature, feature_of_column)
 
 
 def _embedding_columns(adata: AnnData, stored: Stored, layer: Key | None) -> Aligned:
@@ -120,16 +101,16 @@ def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
 def _on_any_scale(adata: AnnData, stored: Stored, matrix: Matrix, genes: Genes, columns: Array) -> Aligned:
     """Line up markers and controls, unlogged, for a model that reads absolute levels."""
     assert isinstance(stored.cycle, ReferenceModel)
-    seen, controls = glance(adata, matrix, transcripts=True).unmixed(), genes.find(stored.controls)
+    sampled, controls = sample_values(adata, matrix, transcripts=True).unmixed(), genes.find(stored.controls)
     if (controls < 0).any():
         by_symbol = find_controls(genes, list(stored.controls.values()), columns[columns >= 0])
         controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
-    if reason := lacks_levels(seen, controls, stored.cycle.reference.control_shares):
+    if reason := lacks_levels(sampled, controls, stored.cycle.reference.control_shares):
         raise ValueError(
             f"The model reads absolute levels, from counts or log values on any scale, but {reason}. "
             "Pass all genes, unscaled (layer= names a layer), or run scsrca.tl.cell_cycle on these cells."
         )
-    return aligned_at(unlogged(matrix, seen.scale), np.concatenate([columns, controls]))
+    return aligned_at(unlogged(matrix, sampled.scale), np.concatenate([columns, controls]))
 
 
 def _on_the_models_scale(adata: AnnData, stored: Stored, matrix: Matrix, columns: Array) -> Aligned:
@@ -139,9 +120,13 @@ def _on_the_models_scale(adata: AnnData, stored: Stored, matrix: Matrix, columns
         columns >= 0,
         np.abs(unlog(stored.sphere.standardizer.mean, stored.values.scale.base)) + 1e-300,
     )
-    seen = glance(adata, matrix).unmixed() if stored.values.scale.holds_levels else glance(adata, matrix)
+    sampled = (
+        sample_values(adata, matrix).unmixed()
+        if stored.values.scale.holds_levels
+        else sample_values(adata, matrix)
+    )
     conversion = conversion_to(
-        stored.values, matrix, seen, columns[present], mass[present].sum() / mass.sum()
+        stored.values, matrix, sampled, columns[present], mass[present].sum() / mass.sum()
     )
     return aligned_at(rescaled(matrix, conversion), columns)
 
@@ -190,7 +175,7 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
     return codes
 
 
-def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Projection, Cells | None]:
+def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Projection, CellStates | None]:
     if stored.cycle is None:
         return stored.sphere.project(aligned.matrix, aligned.feature_of_column), None
     batch_codes = _batch_codes(adata, stored)

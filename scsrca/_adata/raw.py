@@ -3,16 +3,14 @@
 import numpy as np
 from anndata import AnnData
 
-from scsrca._common import Array
+from scsrca._genes.markers.matching import count_markers
+from scsrca._genes.markers.parsing import MarkerInput
+from scsrca._utils import log
+from scsrca._utils.types import Array
 
-from . import log
 from .accessors import Key
 from .columns import gene_names, has_column
-from .features import all_features
-from .genes import genes_of
-from .marker_input import MarkerInput
-from .markers import count_markers
-from .scales import glance
+from .features import all_features, genes_of, sample_values
 
 _CLEARLY_MORE = 1.2
 
@@ -31,9 +29,9 @@ def prefers_raw(adata: AnnData, markers: MarkerInput, gene_symbols: Key | None) 
     if adata.X is None or has_clearly_more(in_raw, in_matrix):
         log.notice(f"Reading .raw, which has {in_raw} cell-cycle markers where X has {in_matrix}.")
         return True
-    if in_raw < in_matrix or glance(adata, all_features(adata).matrix).scale.kind != "scaled":
+    if in_raw < in_matrix or sample_values(adata, all_features(adata).matrix).scale.kind != "scaled":
         return False
-    if has_levels := glance(adata, all_features(adata, use_raw=True).matrix).scale.holds_levels:
+    if has_levels := sample_values(adata, all_features(adata, use_raw=True).matrix).scale.holds_levels:
         log.notice("Reading .raw, since X is scaled.")
     return has_levels
 

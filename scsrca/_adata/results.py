@@ -3,10 +3,10 @@
 import numpy as np
 from anndata import AnnData
 
-from scsrca._common import Array
-from scsrca._core.angles import wrap_positive
 from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
+from scsrca._stats.angles import wrap_positive
+from scsrca._utils.types import Array
 
 from .accessors import Key, embedding_name
 from .columns import Mask, cell_mask, check_anndata, column, embedding
@@ -26,7 +26,7 @@ def read_embedding(adata: AnnData, basis: Key) -> tuple[str, Array]:
     if not adata.n_obs:
         raise ValueError("adata has no cells. Check your filters.")
     names = [f"column {i + 1} of obsm[{key!r}]" for i in range(values.shape[1])]
-    return key, to_dense(Matrix(values, (adata.obs_names, names)).gather())
+    return key, to_dense(Matrix(values, (adata.obs_names, names)).to_memory())
 
 
 def holds_angles(adata: AnnData, key: str) -> bool:

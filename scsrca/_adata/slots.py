@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array
-from scsrca._core.angles import to_angles, wrap_positive
-from scsrca._core.cycle.cells import Cells
-from scsrca._core.cycle.phases import PHASE_STARTS, STAGE_STARTS, phase_codes, stage_codes
 from scsrca._core.model import Placement
+from scsrca._cycle.cells import CellStates
+from scsrca._genes.phases import PHASE_STARTS, STAGE_STARTS, phase_codes, stage_codes
 from scsrca._matrix.standardize import Projection
+from scsrca._stats.angles import to_angles, wrap_positive
+from scsrca._utils.types import Array
 
 from .columns import check_anndata
 from .keys import CYCLE_COLUMNS, has_cycle_fit
@@ -39,7 +39,7 @@ def result_slots(
     stored: Stored,
     placement: Placement,
     column_of_feature: Array,
-    cells: Cells | None = None,
+    cells: CellStates | None = None,
     *,
     projection: Projection | None = None,
 ) -> Slots:
@@ -70,7 +70,7 @@ def result_slots(
     return slots
 
 
-def _cycle_columns(stored: Stored, cells: Cells, position: Array) -> dict[str, Any]:
+def _cycle_columns(stored: Stored, cells: CellStates, position: Array) -> dict[str, Any]:
     columns = {"position": position, "position_sd": cells.sd, "strength": cells.strength(stored.sphere)}
     if stored.version == 1:
         return columns | {"phase": pd.Categorical.from_codes(phase_codes(position), list(PHASE_STARTS))}
@@ -79,7 +79,7 @@ def _cycle_columns(stored: Stored, cells: Cells, position: Array) -> dict[str, A
         "phase": pd.Categorical.from_codes(
             np.where(cells.dividing, phase_codes(position), 0), list(PHASE_STARTS)
         ),
-        "dividing": cells.activity,
+        "dividing": cells.p_dividing,
         "stage": pd.Categorical.from_codes(stages, ["G0", *STAGE_STARTS], ordered=True),
     }
 

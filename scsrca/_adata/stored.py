@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array
-from scsrca._core.cycle.contrasts import ContrastModel
-from scsrca._core.cycle.outcome import CycleModel
-from scsrca._core.cycle.reference import Reference, ReferenceModel
-from scsrca._core.cycle.resting import Gate
 from scsrca._core.model import SphereModel
 from scsrca._core.options import Options
+from scsrca._cycle.contrasts.model import ContrastModel
+from scsrca._cycle.contrasts.resting import Gate
+from scsrca._cycle.outcome import CycleModel
+from scsrca._cycle.reference.model import Reference, ReferenceModel
 from scsrca._matrix.standardize import Standardizer
+from scsrca._scale.conversion import ScaleRecord
+from scsrca._utils.types import Array
 
 from .accessors import is_accessor, is_key, restored_key, saved_key
-from .scales import ScaleRecord
 
 FORMAT_VERSION = 2
 _MODEL_KEYS = {

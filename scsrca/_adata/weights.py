@@ -8,13 +8,14 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from scsrca._common import Array, listing
 from scsrca._core.options import Options, check_weights_fit_memory
+from scsrca._genes.names import Genes
+from scsrca._utils.messages import listing
+from scsrca._utils.types import Array
 
 from .accessors import is_key
 from .columns import column, gene_names
 from .features import Features
-from .genes import Genes
 
 
 def align_options(adata: AnnData, features: Features, options: Options) -> Options:

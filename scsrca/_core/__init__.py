@@ -1,1 +1,1 @@
-"""The mathematics, on arrays only."""
+"""The sphere and its estimators, on arrays only. Pickles name these modules."""

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import Moments, column_moments
 from scsrca._matrix.principal import make_standardizer, principal_axes, standardized_covariance
 from scsrca._matrix.standardize import Projection, Standardizer, project
+from scsrca._utils.types import Array
 
 from .options import Options, checked_rotation, root_of_weights
 from .rotations import (

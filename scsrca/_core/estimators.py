@@ -9,14 +9,15 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from scsrca._common import Array, check_level
 from scsrca._matrix.masked import masked_as_nan
 from scsrca._matrix.matrix import Matrix
+from scsrca._utils.checks import check_level
+from scsrca._utils.types import Array
 
 from .fit import Fit, fit_spca, fit_srca, principal_candidates
+from .inference import estimate_sphere, parameter_names
 from .model import Placement
 from .options import Options
-from .stats.inference import estimate_sphere, parameter_names
 
 
 def _keeping_masks(X: Any) -> Any:

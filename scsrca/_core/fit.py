@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scsrca._common import Array, warn
 from scsrca._matrix.blocks import row_slices
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.resources import serial_blas
 from scsrca._matrix.standardize import Projection
+from scsrca._utils.messages import warn
+from scsrca._utils.threads import serial_blas
+from scsrca._utils.types import Array
 
 from .candidates import Candidates, find_candidates
 from .free_frame import fit_free_frame

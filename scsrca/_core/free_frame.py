@@ -3,20 +3,13 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from scsrca._common import Array
+from scsrca._stats.sampling import SAMPLE_SIZE, representative_rows
+from scsrca._utils.types import Array
 
-from .newton import SMALLEST_Q_SQUARED, descend
+from .newton import descend
+from .newton_limits import SMALLEST_Q_SQUARED
 from .search import SearchResult
-from .sphere import (
-    SAMPLE_SIZE,
-    SphereFit,
-    fit_sphere,
-    lift,
-    representative_rows,
-    sphere_about,
-    to_center,
-    to_theta,
-)
+from .sphere import SphereFit, fit_sphere, lift, sphere_about, to_center, to_theta
 
 _N_STARTS = 6
 _MAX_STEPS = 500

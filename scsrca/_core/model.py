@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Projection, Standardizer, project
+from scsrca._stats.angles import unit_rows
+from scsrca._utils.types import Array
 
 
 class Placement(NamedTuple):
@@ -24,12 +25,6 @@ class Placement(NamedTuple):
         residuals = self.residuals[rows]
         spread = np.sqrt(self.points[rows].var(axis=0).sum() + np.mean(residuals**2))
         return float(1.3 * np.quantile(residuals, 0.99) + 3 * spread / np.sqrt(len(residuals)))
-
-
-def unit_rows(vectors: Array) -> Array:
-    """Scale rows to unit length. A zero row has no direction, and takes the first axis."""
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), np.eye(1, vectors.shape[1]))
 
 
 @dataclass(frozen=True)

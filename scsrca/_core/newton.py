@@ -13,15 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.compiling import is_compiling
+from scsrca._utils.types import Array
+
+from .newton_limits import DAMPING_FACTOR, FIRST_DAMPING, LAST_DAMPING, MAX_STEPS, SMALLEST_Q_SQUARED
 
 # From this many points, a compiled loop repays its compiling.
 MANY_POINTS = 20_000
-# Q vanishes for a point at the centre, where the distance has a cusp.
-SMALLEST_Q_SQUARED = 1e-16
-MAX_STEPS = 200
-FIRST_DAMPING, LAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-8, 4.0
 
 
 class Minima(NamedTuple):

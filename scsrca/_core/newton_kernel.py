@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.kernels import compiled
+from scsrca._utils.types import Array
 
 # numba's cache does not notice a change to these. Save this file too after one.
-from .newton import DAMPING_FACTOR, FIRST_DAMPING, LAST_DAMPING, MAX_STEPS, SMALLEST_Q_SQUARED
+from .newton_limits import DAMPING_FACTOR, FIRST_DAMPING, LAST_DAMPING, MAX_STEPS, SMALLEST_Q_SQUARED
 
 _CHUNK = 256
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array, check_choice, check_count
 from scsrca._matrix.masked import masked_as_nan
-from scsrca._matrix.resources import require_memory
+from scsrca._utils.checks import check_choice, check_count
+from scsrca._utils.memory import require_memory
+from scsrca._utils.types import Array
 
 from .rotations import ORTHOMAX_FAMILY
 from .search import SEARCHES, check_exhaustive

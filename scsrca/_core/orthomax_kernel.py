@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.kernels import compiled
+from scsrca._utils.types import Array
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from .sphere import SphereFit, relative_distances, sphere_about
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 # Keeps the square root differentiable for a point at the centre.
 _FLOOR = 1e-12

@@ -4,9 +4,8 @@ import warnings
 
 import numpy as np
 
-from scsrca._common import Array
-
-from .sphere import representative_rows
+from scsrca._stats.sampling import representative_rows
+from scsrca._utils.types import Array
 
 ORTHOMAX_FAMILY = ("varimax", "quartimax", "equamax", "parsimax", "orthomax")
 _MAX_SWEEPS = 500

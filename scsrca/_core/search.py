@@ -13,14 +13,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.compiling import compiling, is_compiling
-from scsrca._matrix.resources import TooLargeError, progress_bar
+from scsrca._stats.sampling import SAMPLE_SIZE, representative_rows
+from scsrca._utils.memory import TooLargeError
+from scsrca._utils.progress import progress_bar
+from scsrca._utils.types import Array
 
 from .newton import MANY_POINTS
 from .penalty import fit_penalized, least_penalty
 from .relaxation import relaxed_subsets
-from .sphere import SAMPLE_SIZE, SphereFit, fit_sphere, representative_rows, rough_loss
+from .sphere import SphereFit, fit_sphere, rough_loss
 
 Subset: TypeAlias = tuple[int, ...]
 

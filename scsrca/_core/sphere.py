@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
 from scsrca._matrix.blocks import row_slices
+from scsrca._utils.types import Array
 
 from .newton import Minima, descend
 
@@ -13,7 +13,6 @@ from .newton import Minima, descend
 # for a plane: it adds about 1e-12 of the variance to the loss and leaves ten digits in coordinates.
 LARGEST_RADIUS = 1e6
 FLAT_RADIUS = 25.0
-SAMPLE_SIZE = 2000
 
 _NEGLIGIBLE = 1e-14
 _ROUGH, _FINE = 1e-3, 1e-11
@@ -45,18 +44,6 @@ def sphere_about(points: Array, center: Array) -> SphereFit:
 def is_flat(variance: float, radius: float) -> bool:
     """Judge a sphere's radius by the total variance of the points in its frame."""
     return bool(radius > FLAT_RADIUS * np.sqrt(variance))
-
-
-def representative_rows(points: Array, size: int, seed: int | None = 0) -> Array:
-    """Pick a seeded sample that depends on the points and not on their order or the signs of axes.
-
-    It is evenly spaced in a randomly weighted squared length, so its radii are also well balanced.
-    """
-    if len(points) <= size:
-        return np.arange(len(points))
-    weights = np.random.default_rng(seed).uniform(0.5, 1.5, points.shape[1])
-    order = np.argsort(np.einsum("ij,ij,j->i", points, points, weights))
-    return order[((np.arange(size) + 0.5) * len(points) / size).astype(int)]
 
 
 def lift(points: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from .compiling import active_kernels
 
@@ -26,7 +26,7 @@ _BLAS_DENSITY = 0.4
 _BAND_COST, _BANDING_COST = 3.0, 5.0
 # With fewer columns, BLAS is done before a dense block could be compressed.
 _COMPRESSIBLE_COLUMNS = 512
-_GLANCED_ROWS = 32
+_SAMPLED_ROWS = 32
 _SLICE_ROWS = 2**14
 
 
@@ -131,7 +131,7 @@ def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
     """
     if isinstance(block, np.ndarray):
         return np.subtract(block, point, dtype=np.float64), point
-    head = block[:_GLANCED_ROWS].toarray()
+    head = block[:_SAMPLED_ROWS].toarray()
     if not (np.abs(head - head[0]) < np.abs(head[0]) / 4).all(axis=0).any():
         return block, np.zeros_like(point)
     is_full = _stored_sums(block)[0] == block.shape[0]

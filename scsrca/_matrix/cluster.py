@@ -10,7 +10,7 @@ import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from . import blocks
 from .masked import masked_as_nan

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from scsrca._common import Array, warn
-
-from .resources import progress_bar, serial_blas
+from scsrca._utils.messages import warn
+from scsrca._utils.progress import progress_bar
+from scsrca._utils.threads import serial_blas
+from scsrca._utils.types import Array
 
 _LAPACK_SIZE = 3500
 # From this side, and this many rows for each wanted vector, ARPACK takes less time than LAPACK.

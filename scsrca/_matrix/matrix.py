@@ -9,7 +9,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array
+from scsrca._utils.memory import available_memory
+from scsrca._utils.progress import progress_bar
+from scsrca._utils.threads import thread_count
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
@@ -17,7 +20,6 @@ from .compiling import is_large
 from .masked import with_its_mask
 from .passes import A, NonFiniteError, Pass, run_on_threads
 from .readers import ASSUMED_DENSITY, Reader, open_reader
-from .resources import available_memory, progress_bar, thread_count
 
 # Each thread holds a block and a summary, and the passes are bound by memory traffic well before this.
 _MAX_THREADS = 16
@@ -140,14 +142,14 @@ class Matrix:
         result = np.empty((len(self.rows), width))
         return self.fold(partial(_Filler, function, result), range(len(result)), label=label).result
 
-    def gather(self) -> Block:
+    def to_memory(self) -> Block:
         """Bring the rows and columns into memory, still sparse if they were."""
         return self.map(_unchanged, label="Reading")
 
     def kept_in_memory(self) -> "Matrix":
         """Return a few columns as a matrix of their own, if that spares scanning the others again."""
         is_narrow = 8 * len(self.columns) <= self._data.shape[1]
-        return Matrix(self.gather()) if self.in_memory and is_narrow else self
+        return Matrix(self.to_memory()) if self.in_memory and is_narrow else self
 
     def kept_on_workers(self) -> Self:
         """Prepare for several passes: let a dask cluster hold the chunks, if it has ample room."""

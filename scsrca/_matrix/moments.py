@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.threads import serial_blas
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
 from .matrix import Matrix
-from .resources import serial_blas
 from .value_range import ValueRange
 
 _PENDING_LIMIT = 256

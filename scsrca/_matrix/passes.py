@@ -11,13 +11,13 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.threads import serial_blas
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
 from .compiling import compiling
 from .readers import Reader
-from .resources import serial_blas
 
 
 class Accumulator(Protocol):

@@ -6,14 +6,15 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.memory import available_memory, require_memory
+from scsrca._utils.progress import showing_progress
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
 from .eigen import is_worth_iterating, iterate_eigenpairs, top_eigenpairs
 from .matrix import Matrix
 from .moments import Moments, column_moments
-from .resources import available_memory, require_memory, showing_progress
 from .standardize import Standardizer, centred_product, times
 
 # The side of the largest covariance or Gram matrix that beats iterating in memory.
@@ -66,7 +67,7 @@ def principal_axes(matrix: Matrix, count: int, *, scale: bool, root: Array) -> P
     count = min(count, n_rows - 1, n_columns)
     route = _choose_route(matrix, count, root)
     if route == "samples" and not matrix.in_memory:
-        matrix = Matrix(matrix.gather())
+        matrix = Matrix(matrix.to_memory())
     if route == "features":
         require_memory(24 * n_columns**2, f"The covariance of {n_columns:,} features", "Use fewer features.")
     moments = column_moments(matrix, covariance=route == "features")
@@ -96,7 +97,7 @@ def _column_tiles(matrix: Matrix, standardizer: Standardizer) -> Iterator[Array]
     step, factor = max(1, blocks.DENSE_BLOCK_ENTRIES // matrix.shape[0]), standardizer.factor
     for start in range(0, matrix.shape[1], step):
         part = slice(start, start + step)
-        tile = blocks.to_dense(matrix.take_columns(part).gather()) - standardizer.mean[part]
+        tile = blocks.to_dense(matrix.take_columns(part).to_memory()) - standardizer.mean[part]
         tile *= factor[part]
         yield tile
 

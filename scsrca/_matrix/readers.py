@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from .blocks import Block
 from .matrix import Matrix

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scsrca._common import Array
+from scsrca._utils.memory import require_memory
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
 from .matrix import Matrix
-from .resources import require_memory
 
 
 def check_rewrite_fits(matrix: Matrix, n_changed: int, way_round: str) -> None:

@@ -1,4 +1,4 @@
-"""Glance at a few whole rows of a matrix, without a pass over it."""
+"""Read a few whole rows of a matrix, without a pass over it."""
 
 from typing import Any
 

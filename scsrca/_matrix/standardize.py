@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 # Log-normalised values are rarely whole, so whole numbers above this suggest counts.
 _LARGEST_WHOLE_LOG = 3
@@ -32,7 +32,7 @@ class ValueRange:
         self.has_negative = bool(values.min() < 0)
         self.largest = max(self.largest, float(values.max()))
         self.n_positive += int(np.count_nonzero(values > 0))
-        for part in (values[:64], values):  # A glance settles it for nearly all normalised data.
+        for part in (values[:64], values):  # The first few settle it for nearly all normalised data.
             if self.all_whole and part.dtype.kind == "f":
                 self.all_whole = bool((part == np.floor(part)).all())
 

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData, OldFormatWarning, read_h5ad
 from scipy import sparse
 
-from scsrca._common import check_choice
+from scsrca._utils.checks import check_choice
 
 _HOST = "https://raw.githubusercontent.com"
 _GTEX = "hrluo/SphericalRotationDimensionReduction/c537674e42b8112fb8a71d68169f37d84f738c9a/GTEx"

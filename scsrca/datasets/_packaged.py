@@ -5,7 +5,7 @@ from importlib.resources import as_file, files
 import pandas as pd
 from anndata import AnnData, read_h5ad
 
-from scsrca._adata.markers import packaged_table
+from scsrca._genes.markers.matching import packaged_table
 
 
 def leng2015() -> AnnData:

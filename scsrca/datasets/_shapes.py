@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, check_count
-from scsrca._core.angles import TURN, to_unit_vectors
+from scsrca._stats.angles import TURN, to_unit_vectors
+from scsrca._utils.checks import check_count
+from scsrca._utils.types import Array
 
 _TORUS_RADIUS, _TUBE_RADIUS = 1 / 2, 1 / 3
 

@@ -7,10 +7,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from scsrca._adata.marker_table import packaged_table
-from scsrca._common import Array, check_count
-from scsrca._core.angles import TURN, wrap_positive
-from scsrca._core.cycle.phases import PHASE_STARTS, phase_codes
+from scsrca._genes.markers.table import packaged_table
+from scsrca._genes.phases import PHASE_STARTS, phase_codes
+from scsrca._stats.angles import TURN, wrap_positive
+from scsrca._utils.checks import check_count
+from scsrca._utils.types import Array
 
 _BLOCK_ENTRIES = 2**22
 _PEAK_JITTER = np.radians(20)

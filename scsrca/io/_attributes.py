@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from scsrca._common import listing, warn
+from scsrca._utils.messages import listing, warn
 
 from ._blocks import Plan, Source
 from ._body import Body

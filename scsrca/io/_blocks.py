@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._header import Header, Row
 from ._numbers import Notation

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._blocks import Block, Plan, Source
 from ._limits import check_room

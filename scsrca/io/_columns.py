@@ -11,7 +11,7 @@ from itertools import chain, compress
 
 import numpy as np
 
-from scsrca._common import listing, warn
+from scsrca._utils.messages import listing, warn
 
 from ._blocks import Plan, Source
 from ._body import BadCells, Body

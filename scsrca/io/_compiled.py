@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._blocks import Block, Plan
 from ._lines import BLANK

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, listing, warn
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
 from ._attributes import join_attributes, read_attributes, samples_of_tissue
 from ._header import Row

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
-from scsrca._common import listing
+from scsrca._utils.messages import listing
 
 from ._numbers import MISSING, is_number, numbers_among
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from scsrca._adata import log
+from scsrca._utils import log
 
 _QUPATH_LABELS = frozenset(
     {"Image", "Object ID", "Object type", "Name", "Class", "Classification", "Parent", "ROI", "TMA core"}

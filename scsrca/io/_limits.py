@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from scsrca._matrix.resources import TooLargeError, require_memory
+from scsrca._utils.memory import TooLargeError, require_memory
 
 MIB = 2**20
 # Each value is held twice while the matrix is put together.

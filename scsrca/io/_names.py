@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata.utils import make_index_unique
 
-from scsrca._common import listing, warn
+from scsrca._utils.messages import listing, warn
 
 from ._numbers import MISSING, Notation, are_codes, is_number
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 MISSING = frozenset({"", "NA", "N/A", "N/a", "n/a", "#N/A", "<NA>", "NaN", "NAN", "nan", "-nan"})
 FORMULA_ERRORS = frozenset(

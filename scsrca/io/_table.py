@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array, check_choice, check_count, listing, warn
+from scsrca._utils.checks import check_choice, check_count
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
 from ._blocks import Source
 from ._body import Body

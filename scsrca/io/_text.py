@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TypeVar
 
-from scsrca._adata import log
+from scsrca._utils import log
 
 from ._limits import GZIP_EXPANSION, MIB
 

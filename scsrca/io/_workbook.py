@@ -7,7 +7,7 @@ from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-from scsrca._common import listing
+from scsrca._utils.messages import listing
 
 from ._blocks import Block, Plan, text_block
 from ._header import Row

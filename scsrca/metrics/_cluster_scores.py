@@ -3,8 +3,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score, silhouette_score
 
-from scsrca._common import warn
 from scsrca._matrix.blocks import to_dense
+from scsrca._utils.messages import warn
 
 from ._samples import as_points, sample_rows
 

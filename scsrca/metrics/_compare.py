@@ -11,13 +11,13 @@ from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align
 from scsrca._adata.results import holds_angles, read_embedding
 from scsrca._adata.stored import is_stored, load
-from scsrca._common import Array
-from scsrca._core.angles import to_unit_vectors
 from scsrca._core.fit import fit_spca, fit_srca, pca_errors, principal_candidates
 from scsrca._core.model import Placement
 from scsrca._core.options import Options
 from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
+from scsrca._stats.angles import to_unit_vectors
+from scsrca._utils.types import Array
 
 from ._cluster_scores import cluster_scores
 from ._coranking import coranking
@@ -85,7 +85,7 @@ def compare(
     } | {name: (points, np.nan) for name, points in others.items()}
 
     sample = np.isin(np.arange(adata.n_obs), sample_rows(adata.n_obs, max_samples, random_state))
-    data = principal.standardizer.apply(to_dense(matrix.take_rows(sample).gather()))
+    data = principal.standardizer.apply(to_dense(matrix.take_rows(sample).to_memory()))
     rows = {}
     for name, (points, mse) in candidates.items():
         ranks = coranking(data, points[sample], max_samples=None)

@@ -3,8 +3,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scsrca._common import Array
-from scsrca._core.stats.ranks import rank_agreement
+from scsrca._stats.ranks import rank_agreement
+from scsrca._utils.types import Array
 
 from ._samples import as_points, sample_rows
 

@@ -7,9 +7,9 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key
 from scsrca._adata.phases import read_phases
 from scsrca._adata.results import read_angles
-from scsrca._common import check_count
-from scsrca._core.angles import wrap_positive
-from scsrca._core.stats.arcs import advancing_direction, arc_accuracy, arc_p_value, mean_longitudes
+from scsrca._stats.angles import wrap_positive
+from scsrca._stats.arcs import advancing_direction, arc_accuracy, arc_p_value, mean_longitudes
+from scsrca._utils.checks import check_count
 
 
 @dataclass(frozen=True)

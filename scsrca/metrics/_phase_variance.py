@@ -7,9 +7,9 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.phases import read_phases
 from scsrca._adata.results import holds_angles, read_embedding
-from scsrca._common import check_count, check_level
-from scsrca._core.angles import to_angles, to_unit_vectors
-from scsrca._core.stats.dispersion import dispersion
+from scsrca._stats.angles import to_angles, to_unit_vectors
+from scsrca._stats.dispersion import dispersion
+from scsrca._utils.checks import check_count, check_level
 
 
 def phase_variance(

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from scsrca._common import Array, check_count
 from scsrca._matrix.masked import masked_as_nan
+from scsrca._utils.checks import check_count
+from scsrca._utils.types import Array
 
 
 def sample_rows(n_rows: int, max_samples: int | None, random_state: int | None) -> Array:

@@ -11,7 +11,7 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from scsrca._adata.accessors import Key, is_key
 from scsrca._adata.columns import column, locate
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._figure import HALO
 

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsrca._adata.phases import Phases, phase_of
-from scsrca._common import Array
-from scsrca._core.angles import great_circle, to_angles, to_unit_vectors
-from scsrca._core.stats.dispersion import frechet_mean
+from scsrca._adata.phases import Phases
+from scsrca._genes.phases import phase_of
+from scsrca._stats.angles import great_circle, to_angles, to_unit_vectors
+from scsrca._stats.dispersion import frechet_mean
+from scsrca._utils.types import Array
 
 from ._figure import HALO, keep_plain
 from ._places import Places

@@ -13,10 +13,11 @@ from scsrca._adata.accessors import Key, gene_reference, is_accessor, key_label,
 from scsrca._adata.columns import column
 from scsrca._adata.expression import expression, unknown_genes
 from scsrca._adata.features import gene_holder
-from scsrca._adata.phases import are_phases, cycle_rank, phase_of
 from scsrca._adata.stored import in_memory
-from scsrca._common import Array, listing
-from scsrca._core.angles import TURN
+from scsrca._genes.phases import are_phases, cycle_rank, phase_of
+from scsrca._stats.angles import TURN
+from scsrca._utils.messages import listing
+from scsrca._utils.types import Array
 
 # A wheel of hues, none so pale that it fades on white or so dull that it passes for the grey of rest.
 CYCLIC_MAP = LinearSegmentedColormap.from_list(

@@ -3,7 +3,7 @@ from itertools import cycle
 
 from matplotlib.axes import Axes
 
-from scsrca._common import check_choice
+from scsrca._utils.checks import check_choice
 from scsrca.metrics import Coranking
 
 from ._colors import SAFE_COLORS

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsrca._core.cycle.phases import PHASE_STARTS
+from scsrca._genes.phases import PHASE_STARTS
 
 from ._colors import phase_palette
 from ._figure import degrees

@@ -11,9 +11,9 @@ from matplotlib.transforms import ScaledTranslation
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.groups import read_groups, warn_if_ungrouped
 from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
-from scsrca._common import Array
-from scsrca._core.angles import TURN
-from scsrca._core.stats.smoothing import GRID_DEGREES, circular_density, default_bandwidth
+from scsrca._stats.angles import TURN
+from scsrca._stats.smoothing import GRID_DEGREES, circular_density, default_bandwidth
+from scsrca._utils.types import Array
 
 from ._colors import Coloring, categorical_coloring, phase_palette, remember_colors
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, mark_phases_around, tick_full_turn

@@ -9,16 +9,16 @@ from matplotlib.colors import Colormap
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import Mask, gene_names
-from scsrca._adata.features import gene_holder
-from scsrca._adata.genes import best_columns, genes_of
+from scsrca._adata.features import gene_holder, genes_of
 from scsrca._adata.inherited import inherited_source
-from scsrca._adata.marker_table import packaged_table
 from scsrca._adata.results import check_cycle
-from scsrca._adata.spelling import spell
 from scsrca._adata.stored import is_stored, load
-from scsrca._common import Array
-from scsrca._core.cycle.phases import phase_codes
-from scsrca._core.stats.smoothing import circular_means, default_bandwidth
+from scsrca._genes.markers.table import packaged_table
+from scsrca._genes.names import best_columns
+from scsrca._genes.phases import phase_codes
+from scsrca._genes.spelling import spell
+from scsrca._stats.smoothing import circular_means, default_bandwidth
+from scsrca._utils.types import Array
 
 from ._colors import MISSING_COLOR
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn

@@ -9,7 +9,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy import sparse
 
 from scsrca._adata.stored import in_memory
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._figure import RASTER_POINTS
 from ._views import View

@@ -17,7 +17,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 
 from scsrca._adata.accessors import is_key
-from scsrca._common import check_choice, check_count
+from scsrca._utils.checks import check_choice, check_count
 
 Drawn: TypeAlias = Figure | Axes | list[Axes] | None
 Target: TypeAlias = bool | str | PathLike[str] | None

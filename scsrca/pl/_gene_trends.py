@@ -10,10 +10,11 @@ from matplotlib.patheffects import withStroke
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import Mask
 from scsrca._adata.results import is_cycle
-from scsrca._common import Array, check_count
-from scsrca._core.angles import TURN
-from scsrca._core.stats.harmonics import fit_harmonics, harmonics
 from scsrca._matrix.matrix import Matrix
+from scsrca._stats.angles import TURN
+from scsrca._stats.harmonics import fit_harmonics, harmonics
+from scsrca._utils.checks import check_count
+from scsrca._utils.types import Array
 
 from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn

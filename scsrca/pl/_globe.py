@@ -11,8 +11,9 @@ from matplotlib import colormaps, rcParams
 from matplotlib.colors import Colormap, to_hex
 
 from scsrca._adata.accessors import Key, is_key
-from scsrca._common import Array, check_count, import_extra
-from scsrca._core.angles import TURN, to_unit_vectors, wrap_positive
+from scsrca._stats.angles import TURN, to_unit_vectors, wrap_positive
+from scsrca._utils.checks import check_count, import_extra
+from scsrca._utils.types import Array
 
 from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
 from ._cycle_axis import phase_arcs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._colors import Coloring
 from ._figure import RASTER_POINTS

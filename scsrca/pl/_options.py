@@ -11,12 +11,12 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import PathCollection
 
 from scsrca._adata.columns import cell_mask
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._colors import Coloring
 from ._figure import as_list, check_axes, chosen_projection
 from ._places import Places
-from ._views import VIEWS, AnglePair, Ring, View
+from ._views import VIEWS, AnglePair, RingView, View
 
 _PER_PANEL = ("vmin", "vmax", "vcenter", "norm", "marker")
 # These need the whole AnnData or the geometry of a sphere, so scanpy never sees them. Defaults are its own.
@@ -31,7 +31,7 @@ _OWN = {
 }
 
 
-class Options(NamedTuple):
+class PlotOptions(NamedTuple):
     for_scanpy: dict[str, Any]
     own: dict[str, Any]
     gaps: dict[str, float]
@@ -44,7 +44,9 @@ class Options(NamedTuple):
         return given | {name: given[name][min(panel, len(given[name]) - 1)] for name in listed}
 
 
-def read_options(adata: AnnData, kwargs: dict[str, Any], *, size: Any, cmap: Any, legend_loc: Any) -> Options:
+def read_options(
+    adata: AnnData, kwargs: dict[str, Any], *, size: Any, cmap: Any, legend_loc: Any
+) -> PlotOptions:
     rest = normalize_kwargs(kwargs, PathCollection)
     own = {name: rest.pop(name, default) for name, default in _OWN.items()}
     gaps = {name: gap for name in ("hspace", "wspace") if (gap := rest.pop(name, None)) is not None}
@@ -52,7 +54,7 @@ def read_options(adata: AnnData, kwargs: dict[str, Any], *, size: Any, cmap: Any
     other_size, other_cmap = rest.pop("s", None), rest.pop("color_map", None)
     rest["size"] = _read_size(adata, other_size if size is None else size)
     rest["cmap"] = cmap if other_cmap is None else other_cmap
-    return Options(rest | {"legend_loc": legend_loc}, own, gaps, mask)
+    return PlotOptions(rest | {"legend_loc": legend_loc}, own, gaps, mask)
 
 
 def _read_mask(adata: AnnData, mask_obs: Any) -> Array | None:
@@ -73,10 +75,10 @@ def _read_size(adata: AnnData, size: Any) -> Any:
     return sizes if len(sizes) > 1 else sizes[0]
 
 
-def choose_views(places: Places, projection: str | None, ax: Axes | None, options: Options) -> list[View]:
+def choose_views(places: Places, projection: str | None, ax: Axes | None, options: PlotOptions) -> list[View]:
     """Return a view for each pair of angles that ``components`` or ``dimensions`` names."""
     projection = chosen_projection(projection, ax, VIEWS)
-    view_type = VIEWS[projection] if projection else Ring if places.is_circle else View
+    view_type = VIEWS[projection] if projection else RingView if places.is_circle else View
     check_axes(ax, view_type.axes_name)
     n_angles, views = places.angles.shape[1], []
     for pair in _dimensions(options, n_angles):
@@ -92,7 +94,7 @@ def choose_views(places: Places, projection: str | None, ax: Axes | None, option
     return views
 
 
-def _dimensions(options: Options, n_angles: int) -> list[tuple[int, ...]]:
+def _dimensions(options: PlotOptions, n_angles: int) -> list[tuple[int, ...]]:
     """Return columns of the angles. As in scanpy, ``components`` counts from 1 and ``dimensions`` from 0."""
     components, dimensions = options.own["components"], options.own["dimensions"]
     if components is not None and dimensions is not None:
@@ -105,7 +107,7 @@ def _dimensions(options: Options, n_angles: int) -> list[tuple[int, ...]]:
 
 
 def pair_up(
-    colorings: list[Coloring | None], views: list[View], options: Options
+    colorings: list[Coloring | None], views: list[View], options: PlotOptions
 ) -> list[tuple[Coloring | None, View]]:
     """Return each panel's content: all colours for all ``components``, or each with its ``dimensions``."""
     if options.own["components"] is not None or 1 in (len(colorings), len(views)):

@@ -8,8 +8,8 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key
 from scsrca._adata.keys import fit_key
 from scsrca._adata.results import is_cycle, read_angles, read_distance, read_dividing, tells_dividing
-from scsrca._common import Array
-from scsrca._core.angles import to_unit_vectors
+from scsrca._stats.angles import to_unit_vectors
+from scsrca._utils.types import Array
 
 from ._figure import percent
 

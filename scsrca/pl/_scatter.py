@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._common import Array
-from scsrca._core.angles import TURN
+from scsrca._stats.angles import TURN
+from scsrca._utils.types import Array
 
 from ._colors import CYCLIC_MAP, Coloring
 from ._figure import RASTER_POINTS, degrees, keep_plain

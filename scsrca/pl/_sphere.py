@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from scsrca._adata.accessors import Key
-from scsrca._adata.phases import are_phases, read_phases
-from scsrca._common import Array, listing
+from scsrca._adata.phases import read_phases
+from scsrca._genes.phases import are_phases
+from scsrca._utils.messages import listing
+from scsrca._utils.types import Array
 
 from ._annotate import Annotate, read_names, write_names
 from ._arrows import draw_cycle, phase_stops

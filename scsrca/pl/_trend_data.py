@@ -11,7 +11,7 @@ from scsrca._adata.columns import Mask
 from scsrca._adata.expression import expression, unknown_genes
 from scsrca._adata.inherited import inherited_source
 from scsrca._adata.results import followed_cells, read_position, tells_dividing
-from scsrca._common import Array
+from scsrca._utils.types import Array
 
 from ._figure import as_list
 

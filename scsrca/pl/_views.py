@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from scsrca._common import Array
-from scsrca._core.angles import TURN, to_angles
+from scsrca._stats.angles import TURN, to_angles
+from scsrca._utils.types import Array
 
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, mark_phases_along, mark_phases_around
 from ._figure import HALO, degrees
@@ -217,7 +217,7 @@ class Polar(View):
         return f"{self._turn_caption}\n{self._key('Centre' if self.is_circle else 'Pole')}"
 
 
-class Ring(Polar):
+class RingView(Polar):
     """A circle, on ordinary axes so that it can go into any panel."""
 
     axes_name = "rectilinear"

@@ -1,22 +1,24 @@
 import numpy as np
 from anndata import AnnData
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, batches, check_anndata
-from scsrca._adata.defining import defining_genes
-from scsrca._adata.features import all_features, gene_positions, warn_about_counts
+from scsrca._adata.features import all_features, gene_positions
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import embedding_key, fit_key
+from scsrca._adata.model_genes import genes_of_model
 from scsrca._adata.results import read_dividing, read_position, tells_dividing
 from scsrca._adata.slots import Slots, check_writable, write
 from scsrca._adata.stored import in_memory
-from scsrca._common import Array, check_count
-from scsrca._core.stats.cell_types import cell_type_factors, confounding_factors
-from scsrca._core.stats.harmonics import centre_by_group, fit_harmonics, harmonics
 from scsrca._matrix.blocks import Block
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
+from scsrca._scale.conversion import warn_about_counts
+from scsrca._stats.cell_types import cell_type_factors, confounding_factors
+from scsrca._stats.harmonics import centre_by_group, fit_harmonics, harmonics
+from scsrca._utils import log
+from scsrca._utils.checks import check_count
+from scsrca._utils.types import Array
 
 _SUFFIX = "_regressed"
 # Lists the results whose names lack the suffix.
@@ -173,7 +175,7 @@ def _factors(
     if not adata.n_vars or (layer is None and adata.X is None):
         return None
     genes = all_features(adata, layer).matrix.take_rows(dividing)
-    arguments = (genes, position[dividing], groups[dividing], defining_genes(adata, key, use_raw=False))
+    arguments = (genes, position[dividing], groups[dividing], genes_of_model(adata, key, use_raw=False))
     factors = (
         confounding_factors(*arguments) if n_factors is None else cell_type_factors(*arguments, n_factors)
     )

@@ -1,23 +1,21 @@
 import numpy as np
 from anndata import AnnData
 
-from scsrca._adata import log
-from scsrca._adata.absolute import absolute_reference
 from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import Mask, batches, cell_mask
-from scsrca._adata.cycle_fitting import Request, by_contrasts, by_reference, check_batches
-from scsrca._adata.features import all_features, gene_holder
-from scsrca._adata.genes import genes_of
+from scsrca._adata.features import all_features, gene_holder, genes_of, sample_values
 from scsrca._adata.keys import check_key_is_free
-from scsrca._adata.marker_input import MarkerInput
 from scsrca._adata.raw import columns_in_var, prefers_raw
-from scsrca._adata.scales import glance
 from scsrca._adata.slots import check_writable, result_slots, write
-from scsrca._adata.species import Cells
 from scsrca._adata.stored import Stored, named_masks
-from scsrca._adata.timing import timed_markers
-from scsrca._common import check_count
-from scsrca._core.angles import wrap_positive
+from scsrca._cycle.fitting import Request, by_contrasts, by_reference, check_batches
+from scsrca._cycle.reference.matching import match_reference
+from scsrca._genes.markers.parsing import MarkerInput
+from scsrca._genes.markers.peaks import timed_markers
+from scsrca._genes.mixed_species import CellsToFit
+from scsrca._stats.angles import wrap_positive
+from scsrca._utils import log
+from scsrca._utils.checks import check_count
 
 
 def cell_cycle(
@@ -122,19 +120,19 @@ def cell_cycle(
     )
     check_batches(request)
     genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
-    found = timed_markers(genes, markers, Cells(features.matrix, fit_rows, request.batches))
+    found = timed_markers(genes, markers, CellsToFit(features.matrix, fit_rows, request.batches))
 
     with log.task("computing the cell cycle", progress) as added:
-        seen = glance(adata, features.matrix, transcripts=found.is_packaged).unmixed()
-        log.detail(f"reading {seen.scale}")
-        absolute = absolute_reference(genes, found, seen)
-        if isinstance(absolute, str):
-            fit, used, values = by_contrasts(features.matrix, seen, found, absolute, request)
+        sampled = sample_values(adata, features.matrix, transcripts=found.is_packaged).unmixed()
+        log.detail(f"reading {sampled.scale}")
+        matched = match_reference(genes, found, sampled)
+        if isinstance(matched, str):
+            fit, used, values = by_contrasts(features.matrix, sampled, found, matched, request)
             controls = {}
         else:
-            fit, used, values = by_reference(features.matrix, seen, absolute, request)
+            fit, used, values = by_reference(features.matrix, sampled, matched, request)
             controls = dict(
-                zip(features.all_names[absolute.control_columns], absolute.control_symbols, strict=True)
+                zip(features.all_names[matched.control_columns], matched.control_symbols, strict=True)
             )
         placement = fit.sphere.place(fit.cells.on(fit.sphere))
         source = {"layer": layer, "use_raw": bool(use_raw), "batch_key": batch_key}
@@ -151,7 +149,7 @@ def cell_cycle(
                 "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
                 "marker_peaks": wrap_positive(np.angle(fit.peaks)),
                 "method": "reference" if controls else "contrasts",
-                "input": str(seen.scale),
+                "input": str(sampled.scale),
             },
             cycle=fit.model,
             batches=[] if request.labels is None else list(request.labels.categories),

@@ -9,11 +9,13 @@ from scsrca._adata.columns import categories
 from scsrca._adata.groups import read_groups, read_samples, reference_code, warn_if_ungrouped
 from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
 from scsrca._adata.stored import is_stored
-from scsrca._common import Array, check_level, listing, warn
-from scsrca._core.cycle.evidence import SIGNIFICANCE
-from scsrca._core.cycle.phases import PHASE_STARTS
-from scsrca._core.stats.cycle_change import cycle_change_p_value, pair_samples
-from scsrca._core.stats.shares import share_of_cells, share_of_samples
+from scsrca._cycle.evidence import SIGNIFICANCE
+from scsrca._genes.phases import PHASE_STARTS
+from scsrca._stats.cycle_change import cycle_change_p_value, pair_samples
+from scsrca._stats.shares import share_of_cells, share_of_samples
+from scsrca._utils.checks import check_level
+from scsrca._utils.messages import listing, warn
+from scsrca._utils.types import Array
 
 
 class _Cells(NamedTuple):

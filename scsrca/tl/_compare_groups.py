@@ -7,8 +7,8 @@ from scsrca._adata.groups import code_by_name, warn_if_ungrouped
 from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
-from scsrca._common import check_level
-from scsrca._core.stats.inference import equality_p_values, estimate_sphere, parameter_names
+from scsrca._core.inference import equality_p_values, estimate_sphere, parameter_names
+from scsrca._utils.checks import check_level
 
 
 def compare_groups(

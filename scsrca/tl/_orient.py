@@ -3,16 +3,18 @@ from dataclasses import replace
 
 from anndata import AnnData
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.keys import fit_key
-from scsrca._adata.phases import phase_of, read_phases
+from scsrca._adata.phases import read_phases
 from scsrca._adata.results import read_angles
 from scsrca._adata.slots import check_writable, write
 from scsrca._adata.stored import load
-from scsrca._core.angles import turn_longitude, wrap
-from scsrca._core.stats.arcs import advancing_direction, mean_longitudes
+from scsrca._core.frame import turn_longitude
+from scsrca._genes.phases import phase_of
+from scsrca._stats.angles import wrap
+from scsrca._stats.arcs import advancing_direction, mean_longitudes
+from scsrca._utils import log
 
 
 def orient(

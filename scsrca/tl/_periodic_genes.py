@@ -3,18 +3,21 @@ import pandas as pd
 from anndata import AnnData
 from scipy.stats import false_discovery_control
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import Mask, batches, categories, gene_names
-from scsrca._adata.defining import defining_genes
-from scsrca._adata.features import all_features, gene_holder, warn_about_counts
+from scsrca._adata.features import all_features, gene_holder
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import fit_key
+from scsrca._adata.model_genes import genes_of_model
 from scsrca._adata.results import followed_cells, read_dividing, read_position, tells_dividing
 from scsrca._adata.stored import is_stored
-from scsrca._common import Array, check_count, warn
-from scsrca._core.stats.cell_types import cell_type_factors
-from scsrca._core.stats.harmonics import amplitudes_and_peaks, fit_harmonics
+from scsrca._scale.conversion import warn_about_counts
+from scsrca._stats.cell_types import cell_type_factors
+from scsrca._stats.harmonics import amplitudes_and_peaks, fit_harmonics
+from scsrca._utils import log
+from scsrca._utils.checks import check_count
+from scsrca._utils.messages import warn
+from scsrca._utils.types import Array
 
 _TOLERATED_RESTING_SHARE = 0.25
 _CELLS_PER_TERM = 10
@@ -105,7 +108,7 @@ def periodic_genes(
     key = fit_key(adata, basis)
     if not is_stored(adata, key):
         warn(f"uns[{key!r}] is gone, so the genes that defined the position cannot be flagged.")
-    defining = defining_genes(adata, key, source.use_raw)
+    defining = genes_of_model(adata, key, source.use_raw)
     groups = _groups(adata, inherited_batch_key(adata, basis, batch_key), cell_type_key)[rows]
     with log.task("finding periodic genes", progress):
         factors = cell_type_factors(matrix, position[rows], groups, defining, n_factors)

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 from anndata import AnnData
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.features import DEFAULT, Default
@@ -10,6 +9,7 @@ from scsrca._adata.keys import check_key_is_free, fit_key
 from scsrca._adata.placing import align, project_cells, warn_if_far
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import load
+from scsrca._utils import log
 
 
 def project(

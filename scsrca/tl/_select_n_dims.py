@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, check_anndata
-from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
+from scsrca._adata.features import DEFAULT, Default, choose_features
 from scsrca._adata.weights import align_options
-from scsrca._common import Array, check_count
 from scsrca._core.candidates import find_candidates
 from scsrca._core.fit import fit_on_candidates, fit_spca, pca_errors, principal_candidates
 from scsrca._core.options import MIN_SAMPLES, Options
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.resources import progress_bar
+from scsrca._scale.conversion import warn_about_counts
+from scsrca._utils import log
+from scsrca._utils.checks import check_count
+from scsrca._utils.progress import progress_bar
+from scsrca._utils.types import Array
 
 _METHODS = ["srca", "spca", "pca"]
 _DEFAULT_LARGEST = 5

@@ -1,19 +1,19 @@
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scsrca._adata import log
 from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, cell_mask
-from scsrca._adata.features import DEFAULT, Default, choose_features, warn_about_counts
+from scsrca._adata.features import DEFAULT, Default, choose_features, sample_values
 from scsrca._adata.keys import check_key_is_free
-from scsrca._adata.scales import ScaleRecord, glance
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import Stored, named_masks, options_as_params
 from scsrca._adata.weights import align_options
-from scsrca._core.angles import choose_frame
 from scsrca._core.candidates import mask_or_all
 from scsrca._core.fit import fit_srca
+from scsrca._core.frame import choose_frame
 from scsrca._core.options import Options
+from scsrca._scale.conversion import ScaleRecord, warn_about_counts
+from scsrca._utils import log
 
 
 def srca(
@@ -124,7 +124,7 @@ def srca(
             },
             values=None
             if use_rep
-            else ScaleRecord.of(glance(adata, features.matrix), features.matrix.columns),
+            else ScaleRecord.of(sample_values(adata, features.matrix), features.matrix.columns),
             reach=fit.placement.reach(mask_or_all(fit_rows)),
         )
         slots = result_slots(

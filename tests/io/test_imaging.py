@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scsrca._adata import log
+from scsrca._utils import log
 
 from helpers import round_trip
 

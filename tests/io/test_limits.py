@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from scsrca import read_gct, read_table
-from scsrca._matrix import resources
+from scsrca._utils import memory
 from scsrca.io import _body, _lines, _workbook
 
 from helpers import peak_bytes
@@ -94,7 +94,7 @@ def test_a_workbook_that_expands_too_far_is_refused(tmp_path):
     ids=["long", "short rows", "declared"],
 )
 def test_what_memory_cannot_hold_is_refused(tmp_path, monkeypatch, reader, content, message):
-    monkeypatch.setattr(resources, "available_memory", lambda: MIB)
+    monkeypatch.setattr(memory, "available_memory", lambda: MIB)
     (tmp_path / "a.txt").write_bytes(content)
     refuse(reader, tmp_path / "a.txt", f"a.txt is too large for the memory available.*{message}")
 

@@ -13,7 +13,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import scsrca
 from scsrca._adata import slots
-from scsrca._matrix import blocks, cgroups, resources
+from scsrca._matrix import blocks
+from scsrca._utils import cgroups, memory, progress
+from scsrca._utils.threads import serial_blas, thread_count
 
 from helpers import assert_same_result, unchanged
 
@@ -38,9 +40,9 @@ def test_the_progress_bar_waits_and_can_be_turned_off(cycling, monkeypatch, caps
         scsrca.tl.srca(cycling, n_top_genes=50, **options)
         return "Covariance" in capsys.readouterr().err
 
-    monkeypatch.setattr(resources, "PROGRESS_DELAY_SECONDS", 3600)
+    monkeypatch.setattr(progress, "PROGRESS_DELAY_SECONDS", 3600)
     assert not shows_bar()
-    monkeypatch.setattr(resources, "PROGRESS_DELAY_SECONDS", 0)
+    monkeypatch.setattr(progress, "PROGRESS_DELAY_SECONDS", 0)
     assert shows_bar()
     assert not shows_bar(progress=False)
     before, sc.settings.verbosity = sc.settings.verbosity, 0
@@ -87,13 +89,13 @@ def test_overlapping_fits_leave_blas_as_they_found_it():
     before, entered, released = threadpool_info(), threading.Event(), threading.Event()
 
     def second_fit():
-        with resources.serial_blas():
+        with serial_blas():
             entered.set()
             released.wait()
 
     second = threading.Thread(target=second_fit)
-    with resources.serial_blas():
-        n_threads = resources.thread_count()
+    with serial_blas():
+        n_threads = thread_count()
         second.start()
         entered.wait()
     released.set()
@@ -124,9 +126,9 @@ def test_the_memory_guard_sees_ulimit(kind, field):
     before = process.rlimit(kind)
     process.rlimit(kind, (getattr(process.memory_info(), field) + 2**29, before[1]))
     try:
-        assert resources.available_memory() == pytest.approx(2**29, rel=0.1)
+        assert memory.available_memory() == pytest.approx(2**29, rel=0.1)
         with pytest.raises(MemoryError, match=r"needs about 1\.0 GiB"):
-            resources.require_memory(2**30, "This", "")
+            memory.require_memory(2**30, "This", "")
     finally:
         process.rlimit(kind, before)
 
@@ -150,7 +152,7 @@ def test_the_memory_guard_sees_the_limit_of_an_enclosing_cgroup(
     (job / f"memory.{usage}").write_text("5000\n")
     (job / "memory.stat").write_text(f"anon 2000\n{cache} 3000\n")
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
-    assert resources.available_memory() == 7000
+    assert memory.available_memory() == 7000
 
 
 def test_the_memory_guard_works_without_linux(tmp_path, monkeypatch):
@@ -158,4 +160,4 @@ def test_the_memory_guard_works_without_linux(tmp_path, monkeypatch):
     monkeypatch.delattr(psutil, "RLIMIT_AS", raising=False)
     memory = psutil.virtual_memory()._replace(available=1234)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
-    assert resources.available_memory() == 1234
+    assert memory.available_memory() == 1234

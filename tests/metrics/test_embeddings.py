@@ -8,7 +8,7 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
 
 import scsrca
-from scsrca._core.stats import ranks
+from scsrca._stats import ranks
 from scsrca.metrics import cluster_scores, compare, coranking
 
 from helpers import as_adata, noisy_sphere, pca_mse, peak_bytes, seeds, unchanged

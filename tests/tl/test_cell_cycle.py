@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import scsrca
-from scsrca._adata.markers import match_markers
-from scsrca._core.cycle import training
-from scsrca._core.stats.arcs import arc_accuracy
+from scsrca._cycle import training
+from scsrca._genes.markers.matching import match_markers
+from scsrca._stats.arcs import arc_accuracy
 
 import reference_data
 from cycle_scoring import facs_codes, tricycle_position

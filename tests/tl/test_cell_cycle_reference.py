@@ -8,7 +8,7 @@ import pytest
 import scanpy as sc
 
 import scsrca
-from scsrca._adata.marker_table import packaged_table
+from scsrca._genes.markers.table import packaged_table
 
 from helpers import (
     angle_between,

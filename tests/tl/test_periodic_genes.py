@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse, stats
 
 import scsrca
-from scsrca._matrix import resources
+from scsrca._utils import memory
 
 from helpers import angle_between, refused, simulated, unchanged
 
@@ -100,6 +100,6 @@ def test_regression_is_refused(placed, monkeypatch):
             scsrca.pp.regress_cycle(placed, **options)
     with refused(placed, KeyError, "no embedding 'other'"):
         scsrca.pp.regress_cycle(placed, basis="other")
-    monkeypatch.setattr(resources, "available_memory", lambda: 2**20)
+    monkeypatch.setattr(memory, "available_memory", lambda: 2**20)
     with refused(placed, MemoryError, "1,500 genes in 500 cells needs about .* GiB.*use_rep"):
         scsrca.pp.regress_cycle(placed)

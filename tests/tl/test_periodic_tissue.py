@@ -6,8 +6,8 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 import scsrca
-from scsrca._core.stats.harmonics import fit_harmonics
 from scsrca._matrix.matrix import Matrix
+from scsrca._stats.harmonics import fit_harmonics
 
 import reference_data
 from helpers import as_adata, refused

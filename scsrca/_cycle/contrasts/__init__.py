@@ -1,0 +1,1 @@
+"""Place cells by the differences among the cells at hand."""

@@ -1,0 +1,1 @@
+"""Place cells by the absolute levels of their markers."""

@@ -1,0 +1,28 @@
+"""Line up a matrix's columns with a model's features."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scsrca._utils.types import Array
+
+from .matrix import Matrix
+
+
+class Aligned(NamedTuple):
+    """The columns of the data that a model uses, and the maps between the two."""
+
+    matrix: Matrix
+    # For each feature of the model, its column in the whole data, or -1.
+    column_of_feature: Array
+    # For each column of ``matrix``, the model's feature.
+    feature_of_column: Array
+    # Whether ``matrix`` is from .raw. The first map then still gives columns of ``var``.
+    use_raw: bool = False
+
+
+def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:
+    n_missing = np.sum(column_of_feature < 0)
+    feature_of_column = np.argsort(column_of_feature)[n_missing:]
+    present = matrix.take_columns(column_of_feature[feature_of_column])
+    return Aligned(present, column_of_feature, feature_of_column)

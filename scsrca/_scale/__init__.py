@@ -1,0 +1,1 @@
+"""What a matrix holds, and converting it."""

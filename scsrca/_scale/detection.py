@@ -1,0 +1,186 @@
+"""Tell counts, shares and log values apart from the values alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq, minimize_scalar
+
+from scsrca._matrix.rescaled import unlog
+from scsrca._utils.types import Array
+
+USUAL_BASES = (np.e, 2.0, 10.0)
+# The log2 of a billion. No log value of expression is larger.
+LARGEST_LOG = 30.0
+_ROWS_FOR_BASE = 32
+_LOG_BASE_RANGE = (0.2, 4.0)
+# Relative spreads of the cells' totals: from rounding and light filtering, and from a cut to most genes.
+_SAME_TOTAL, _SIMILAR_TOTAL = 2e-3, 0.12
+# Single-cell transcripts have many features and many zeros; a table of measurements has not.
+_MIN_GENES, _MIN_ZEROS = 100, 0.1
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What a matrix holds.
+
+    ``kind`` is "counts", "log counts", "shares" (normalised but not logged), "log" (of one plus shares),
+    "scaled" (each gene by itself, or with negative values), "mixed" (counts in some cells, logs in others)
+    or "other", such as intensities.
+    ``total`` is what every cell's unlogged values sum to, if they agree. ``is_sure`` is false for log
+    values whose base nothing confirms.
+    """
+
+    kind: str
+    base: float | None = None
+    total: float | None = None
+    is_sure: bool = True
+
+    @property
+    def holds_levels(self) -> bool:
+        """Whether a cell's values can be turned back into proportions of its transcripts."""
+        return self.kind not in ("scaled", "mixed", "other")
+
+    def __str__(self) -> str:
+        if self.kind not in ("shares", "log"):
+            return self.kind if self.kind.endswith("counts") else f"{self.kind} values"
+        total = "an unknown total" if self.total is None else f"a total of {self.total:,.6g}"
+        if self.base is None:
+            return f"unlogged values with {total}"
+        return f"log values (base {'e' if self.base == np.e else f'{self.base:.3g}'}) with {total}"
+
+
+def _stored_rows(sample: sparse.csr_array) -> list[Array]:
+    """Return the non-zero values of each row that has any."""
+    return [row for row in np.split(sample.data, sample.indptr[1:-1]) if row.size]
+
+
+def recognise(sample: sparse.csr_array, stated_base: float | None = None, transcripts: bool = False) -> Scale:
+    """Name the scale of a sample of rows, from the strongest evidence that it offers.
+
+    In order: whole numbers; equal totals; the steps of one count that UMI data keep through normalising;
+    the size of the values. ``stated_base`` is believed only where the values do not tell. ``transcripts``
+    says that the features are known to be genes, so that large values are unlogged even without zeros.
+    """
+    rows = _stored_rows(sample)
+    if not rows:
+        return Scale("other")
+    if sample.data.min() < 0:
+        return Scale("scaled")
+    are_whole = np.array([np.all(row == np.round(row)) for row in rows])
+    if are_whole.all():
+        return Scale("counts")
+    if _mixes_counts_and_logs(rows, are_whole):
+        return Scale("mixed")
+    if total := _common_total(rows, None):
+        return Scale("shares", total=total)
+    could_be_log = sample.data.max() <= LARGEST_LOG
+    few = rows[:: -(-len(rows) // _ROWS_FOR_BASE)]
+    evenest = _evenest_base(few) if could_be_log else None
+    if evenest and (total := _common_total(rows, evenest)):
+        return Scale("log", evenest, total)
+    if stepped := _scale_from_steps(few, could_be_log):
+        return stepped
+    if _has_unit_variances(sample):
+        return Scale("scaled")
+    is_logged_twice = sample.data.max() < np.log1p(LARGEST_LOG) and _common_total(
+        list(map(np.expm1, rows)), np.e
+    )
+    if is_logged_twice or not (is_sparse_as_cells(sample) or (transcripts and not could_be_log)):
+        return Scale("other")
+    if not could_be_log:
+        return Scale("shares")
+    if evenest in USUAL_BASES and _total_spread(rows, evenest) < _SIMILAR_TOTAL and stated_base is None:
+        return Scale("log", evenest)
+    return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
+
+
+def is_sparse_as_cells(sample: sparse.csr_array) -> bool:
+    """Tell whether the rows have as many features and zeros as the transcripts of single cells."""
+    return bool(sample.shape[1] >= _MIN_GENES and sample.nnz < (1 - _MIN_ZEROS) * np.prod(sample.shape))
+
+
+def has_shifted_zeros(sample: sparse.csr_array) -> bool:
+    """Tell whether each cell's undetected genes share one value, which differs from cell to cell."""
+    rows = [row for row in _stored_rows(sample) if len(row) == sample.shape[1] >= _MIN_GENES]
+    floors = [row.min() for row in rows if np.mean(row == row.min()) > _MIN_ZEROS]
+    return len(np.unique(floors)) > sample.shape[0] / 2
+
+
+def _mixes_counts_and_logs(rows: list[Array], are_whole: Array) -> bool:
+    """Tell whether some cells hold many whole numbers and others only small fractions, as after a join."""
+    are_long = np.array([len(row) >= _MIN_GENES for row in rows])
+    are_small = np.array([row.max() <= LARGEST_LOG for row in rows])
+    return bool(np.any(are_whole & are_long & ~are_small) and np.any(~are_whole & are_long & are_small))
+
+
+def _totals(rows: list[Array], base: float | None) -> Array:
+    return np.array([unlog(row, base).sum() for row in rows])
+
+
+def _total_spread(rows: list[Array], base: float | None) -> float:
+    """Return how far nine in ten of the rows' totals lie from their median, at most, as a log ratio."""
+    logs = np.log(_totals(rows, base))
+    return float(np.quantile(np.abs(logs - np.median(logs)), 0.9))
+
+
+def _common_total(rows: list[Array], base: float | None) -> float | None:
+    # Copies of one cell agree on any scale.
+    are_distinct = len({(len(row), row.max()) for row in rows}) >= 3
+    if not are_distinct or _total_spread(rows, base) > _SAME_TOTAL:
+        return None
+    return float(f"{np.median(_totals(rows, base)):.6g}")
+
+
+def _usual(base: float, tolerance: float) -> float:
+    return next(
+        (usual for usual in USUAL_BASES if abs(np.log(np.log(base) / np.log(usual))) < tolerance), base
+    )
+
+
+def _evenest_base(rows: list[Array]) -> float | None:
+    """Return the base under which the rows' totals agree best."""
+    if len(rows) < 3:
+        return None
+    best = minimize_scalar(
+        lambda log_base: np.var(np.log(_totals(rows, np.exp(log_base)))),
+        bounds=_LOG_BASE_RANGE,
+        options={"xatol": 1e-7},
+    )
+    base = float(np.exp(best.x))
+    return _usual(base, 0.01 if _total_spread(rows, base) < _SAME_TOTAL else 0.1)
+
+
+def _scale_from_steps(rows: list[Array], could_be_log: bool) -> Scale | None:
+    """Use that a cell's three smallest values are one, two and three counts: ``b**x - 1`` is 1 : 2 : 3."""
+    lowest = np.array([steps[:3] for steps in map(np.unique, rows) if len(steps) >= 3])
+    if not len(lowest):
+        return None
+
+    def are_counts(base: float | None) -> bool:
+        steps = unlog(lowest, base)
+        return bool(np.mean(np.all(np.abs(steps / steps[:, :1] - [1, 2, 3]) < 1e-3, axis=1)) > 0.5)
+
+    def excess(log_base: float) -> float:
+        one, two, _ = unlog(lowest, np.exp(log_base)).T
+        return float(np.median(np.log(two / one / 2)))
+
+    if are_counts(None):
+        return Scale("shares")
+    if could_be_log and excess(_LOG_BASE_RANGE[0]) < 0 < excess(_LOG_BASE_RANGE[1]):
+        base = _usual(float(np.exp(brentq(excess, *_LOG_BASE_RANGE))), 0.01)
+        if are_counts(base):
+            is_raw = np.allclose(unlog(lowest[:, 0], base), 1, atol=1e-3)
+            return Scale("log counts" if is_raw and len(lowest) > 1 else "log", base)
+    return None
+
+
+def _has_unit_variances(sample: sparse.csr_array) -> bool:
+    """Tell whether each gene was divided by its deviation without centring, which leaves no negatives."""
+    n_rows = sample.shape[0]
+    is_common = np.bincount(sample.indices, minlength=sample.shape[1]) > max(0.1 * n_rows, 10)
+    if is_common.sum() < 10:
+        return False
+    variances = sample.power(2).sum(axis=0) / n_rows - (sample.sum(axis=0) / n_rows) ** 2
+    lower, upper = np.quantile(variances[is_common], [0.1, 0.9])
+    return bool(lower > 0.6 and upper < 1.5)

@@ -1,0 +1,19 @@
+"""Pick a few rows that stand for all."""
+
+import numpy as np
+
+from scsrca._utils.types import Array
+
+SAMPLE_SIZE = 2000
+
+
+def representative_rows(points: Array, size: int, seed: int | None = 0) -> Array:
+    """Pick a seeded sample that depends on the points and not on their order or the signs of axes.
+
+    It is evenly spaced in a randomly weighted squared length, so its radii are also well balanced.
+    """
+    if len(points) <= size:
+        return np.arange(len(points))
+    weights = np.random.default_rng(seed).uniform(0.5, 1.5, points.shape[1])
+    order = np.argsort(np.einsum("ij,ij,j->i", points, points, weights))
+    return order[((np.arange(size) + 0.5) * len(points) / size).astype(int)]

@@ -1,0 +1,1 @@
+"""Checks, messages, the log, progress, threads and memory."""
