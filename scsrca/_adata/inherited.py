@@ -11,7 +11,6 @@ from scsrca._utils import log
 from .accessors import Key, layer_name
 from .columns import has_column
 from .features import all_features
-from .keys import fit_key
 from .stored import fit_params
 
 _SAMPLED_CELLS = 100
@@ -30,7 +29,7 @@ def inherited_source(
     """Return what was asked for; else what the fit read, if that is still there and holds log values."""
     if layer is not None or use_raw:
         return MatrixSlot(layer_name(layer), bool(use_raw))
-    params = fit_params(adata, fit_key(adata, basis))
+    params = fit_params(adata, basis)
     source = MatrixSlot(params.get("layer"), bool(params.get("use_raw")) and use_raw is None)
     is_there = adata.raw is not None if source.use_raw else source.layer and source.layer in adata.layers
     if not is_there or (adata.X is not None and _is_unlogged(adata, source)):
@@ -48,7 +47,7 @@ def inherited_batch_key(adata: AnnData, basis: Key, batch_key: Key | None) -> An
     """Return what was asked for, with ``False`` for no batches; else the fit's, or ``None``."""
     if batch_key is not None:
         return None if batch_key is False else batch_key
-    fitted = fit_params(adata, fit_key(adata, basis)).get("batch_key")
+    fitted = fit_params(adata, basis).get("batch_key")
     if fitted is None or has_column(adata, "obs", fitted):
         return fitted
     log.notice(f"The fit had batch_key={fitted!r}, which obs lacks, so all cells count as one batch.")

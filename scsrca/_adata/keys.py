@@ -1,21 +1,11 @@
 """Decide what a key names: the ``X_`` prefix, and which slots belong to a fit."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from anndata import AnnData
 
 from scsrca._utils.messages import listing
 
 from .accessors import Key, embedding_name, plain_key
-
-CYCLE_COLUMNS = ("position", "position_sd", "strength", "phase", "dividing", "stage")
-
-
-def fit_key(adata: AnnData, basis: Key) -> str:
-    """Return the ``key_added`` that ``basis`` means: ``X_cycle`` is ``cycle``, unless a fit has that key."""
-    name = embedding_name(basis)
-    return name if has_fit(adata, name) else name.removeprefix("X_")
+from .fits import CYCLE_COLUMNS, FitSlots
 
 
 def embedding_key(adata: AnnData, name: Key) -> str:
@@ -30,34 +20,16 @@ def embedding_key(adata: AnnData, name: Key) -> str:
     )
 
 
-def _model(adata: AnnData, key: str) -> Mapping[str, Any]:
-    entry = adata.uns.get(key)
-    return entry if isinstance(entry, Mapping) and "format_version" in entry else {}
-
-
-def has_cycle_fit(adata: AnnData, key: str) -> bool:
-    """Tell whether the cycle's columns under a key are ours, also when ``concat`` has dropped the model."""
-    present = {name for name in CYCLE_COLUMNS if f"{key}_{name}" in adata.obs.columns}
-    if len(present & {"position", "position_sd", "strength"}) > 1:
-        return True
-    if model := _model(adata, key):
-        return "cycle_model" in model
-    return "position" in present and f"X_{key}_cartesian" in adata.obsm
-
-
-def has_fit(adata: AnnData, key: str) -> bool:
-    return bool(_model(adata, key)) or f"X_{key}_cartesian" in adata.obsm or has_cycle_fit(adata, key)
-
-
 def check_key_is_free(
     adata: AnnData, key: str, *, is_cycle: bool, use_rep: str | None = None, batch_key: Key | None = None
 ) -> None:
     """Refuse a fit's key if it would replace the fit's own input, or what is not an earlier fit's."""
+    earlier = FitSlots(adata, key)
     common = [("obsm", f"X_{key}"), ("obsm", f"X_{key}_cartesian"), ("obsm", f"{key}_distance")]
     common += [("varm", f"{key}_loadings"), ("obs", f"{key}_residual")]
     cycle = [("obs", f"{key}_{name}") for name in CYCLE_COLUMNS]
     inputs = [("obs", plain_key(batch_key)), ("obsm", use_rep and embedding_key(adata, use_rep))]
-    replaced = common + (cycle if is_cycle or has_cycle_fit(adata, key) else [])
+    replaced = common + (cycle if is_cycle or earlier.owns_columns else [])
     for slot, name in inputs:
         if isinstance(name, str) and (slot, name) in replaced:
             raise ValueError(
@@ -65,10 +37,10 @@ def check_key_is_free(
             )
 
     # Under the default keys, angles that have lost their companions are still ours.
-    is_refit = has_fit(adata, key) or f"{key}_residual" in adata.obs.columns or key in ("srca", "cycle")
+    is_refit = earlier.exists or f"{key}_residual" in adata.obs.columns or key in ("srca", "cycle")
     foreign = [] if is_refit else list(common)
-    foreign += [] if _model(adata, key) else [("uns", key)]
-    foreign += cycle if is_cycle and not has_cycle_fit(adata, key) else []
+    foreign += [] if earlier.entry else [("uns", key)]
+    foreign += cycle if is_cycle and not earlier.owns_columns else []
     for slot, name in foreign:
         if name in (adata.obs.columns if slot == "obs" else getattr(adata, slot)):
             raise ValueError(

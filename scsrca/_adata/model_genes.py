@@ -7,13 +7,14 @@ from scsrca._utils.types import Array
 
 from .columns import gene_names
 from .features import gene_holder
-from .stored import is_stored, load
+from .fits import FitSlots
+from .stored import load
 
 
 def genes_of_model(adata: AnnData, key: str, use_raw: bool) -> Array:
     """Mask the fit's genes in the AnnData or its ``.raw``; none if the model is gone."""
     names = gene_names(gene_holder(adata, use_raw))
-    if not is_stored(adata, key):
+    if not FitSlots(adata, key).has_model:
         return np.zeros(len(names), bool)
     stored = load(adata, key)
     if "use_rep" in stored.params:  # Any gene may have shaped an embedding.

@@ -10,8 +10,7 @@ from scsrca._utils.types import Array
 
 from .accessors import Key, embedding_name
 from .columns import Mask, cell_mask, check_anndata, column, embedding
-from .keys import fit_key, has_fit
-from .stored import is_stored
+from .fits import FitSlots, find_fit
 
 
 def read_embedding(adata: AnnData, basis: Key) -> tuple[str, Array]:
@@ -20,9 +19,9 @@ def read_embedding(adata: AnnData, basis: Key) -> tuple[str, Array]:
     name = embedding_name(basis)
     # A fit's name means its angles, even if obsm has that very key too.
     key, values, _ = embedding(
-        adata, f"X_{name}" if has_fit(adata, name) and f"X_{name}" in adata.obsm else name
+        adata, f"X_{name}" if FitSlots(adata, name).exists and f"X_{name}" in adata.obsm else name
     )
-    is_stored(adata, key.removeprefix("X_"))
+    FitSlots(adata, key.removeprefix("X_")).check_version()
     if not adata.n_obs:
         raise ValueError("adata has no cells. Check your filters.")
     names = [f"column {i + 1} of obsm[{key!r}]" for i in range(values.shape[1])]
@@ -34,7 +33,7 @@ def holds_angles(adata: AnnData, key: str) -> bool:
     name = key.removeprefix("X_")
     if name == key and f"X_{key}" in adata.obsm:
         return False
-    return name in ("srca", "cycle") or f"{key}_cartesian" in adata.obsm or is_stored(adata, name)
+    return name in ("srca", "cycle") or f"{key}_cartesian" in adata.obsm or FitSlots(adata, name).has_model
 
 
 def read_angles(adata: AnnData, basis: Key) -> Array:
@@ -50,23 +49,18 @@ def read_angles(adata: AnnData, basis: Key) -> Array:
 def read_position(adata: AnnData, basis: Key) -> Array:
     """Return each cell's angle round the circle in [0, 2 pi): its cycle position, or else its longitude."""
     check_anndata(adata)
-    basis = fit_key(adata, basis)
-    is_stored(adata, basis)
-    if not is_cycle(adata, basis):
-        return wrap_positive(read_angles(adata, basis)[:, 0])
-    return wrap_positive(_complete_column(adata, f"{basis}_position"))
-
-
-def tells_dividing(adata: AnnData, basis: Key) -> bool:
-    """Tell whether a result says which cells divide, unlike one of format 1 or of ``tl.srca``."""
-    return is_cycle(adata, basis) and f"{fit_key(adata, basis)}_dividing" in adata.obs.columns
+    fit = find_fit(adata, basis)
+    fit.check_version()
+    if not fit.is_cycle:
+        return wrap_positive(read_angles(adata, fit.key)[:, 0])
+    return wrap_positive(_complete_column(adata, f"{fit.key}_position"))
 
 
 def read_dividing(adata: AnnData, basis: Key) -> Array:
     """Mask the cells that divide. In a result that does not say, all do."""
-    if not tells_dividing(adata, basis):
+    if not find_fit(adata, basis).tells_dividing:
         return np.ones(adata.n_obs, bool)
-    return _complete_column(adata, f"{fit_key(adata, basis)}_dividing") > 0.5
+    return _complete_column(adata, f"{find_fit(adata, basis).key}_dividing") > 0.5
 
 
 def followed_cells(adata: AnnData, basis: Key, mask_obs: Mask, min_cells: int) -> Array:
@@ -74,7 +68,7 @@ def followed_cells(adata: AnnData, basis: Key, mask_obs: Mask, min_cells: int) -
     dividing, chosen = read_dividing(adata, basis), cell_mask(adata, mask_obs)
     if chosen is not None:
         return chosen
-    if tells_dividing(adata, basis) and dividing.sum() < min_cells:
+    if find_fit(adata, basis).tells_dividing and dividing.sum() < min_cells:
         raise ValueError(
             f"Only {dividing.sum()} cells divide, and a curve along the cycle needs {min_cells}. "
             "To follow resting cells as well, whose positions mean little, name the cells in mask_obs."
@@ -84,8 +78,8 @@ def followed_cells(adata: AnnData, basis: Key, mask_obs: Mask, min_cells: int) -
 
 def read_distance(adata: AnnData, basis: Key) -> Array | None:
     """Return each cell's distance from a circle's centre in radii, or ``None`` if the result lacks it."""
-    key = fit_key(adata, basis)
-    if is_cycle(adata, key) and f"{key}_strength" in adata.obs.columns:
+    key = find_fit(adata, basis).key
+    if find_fit(adata, key).is_cycle and f"{key}_strength" in adata.obs.columns:
         return _complete_column(adata, f"{key}_strength")
     return read_embedding(adata, f"{key}_distance")[1][:, 0] if f"{key}_distance" in adata.obsm else None
 
@@ -97,17 +91,13 @@ def _complete_column(adata: AnnData, key: str) -> Array:
     return values
 
 
-def is_cycle(adata: AnnData, basis: Key) -> bool:
-    """Tell whether a basis comes from the cell-cycle tool, and so has a known origin and phases."""
-    return f"{fit_key(adata, basis)}_position" in adata.obs.columns
-
-
 def check_cycle(adata: AnnData, basis: Key) -> str:
     """Return the key of a cell-cycle fit, and refuse any other basis."""
     check_anndata(adata)
-    key = fit_key(adata, basis)
-    if not is_cycle(adata, key):
-        raise (ValueError if has_fit(adata, key) else KeyError)(
+    fit = find_fit(adata, basis)
+    key = fit.key
+    if not fit.is_cycle:
+        raise (ValueError if fit.exists else KeyError)(
             f"basis={key!r} is no cell-cycle fit: obs has no column '{key}_position'. Run "
             "scsrca.tl.cell_cycle first, and set basis to its key_added ('cycle' by default)."
         )

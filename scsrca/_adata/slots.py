@@ -14,7 +14,7 @@ from scsrca._stats.angles import to_angles, wrap_positive
 from scsrca._utils.types import Array
 
 from .columns import check_anndata
-from .keys import CYCLE_COLUMNS, has_cycle_fit
+from .fits import CYCLE_COLUMNS, FitSlots
 from .stored import Stored
 
 # By attribute and key; None removes what an earlier fit left under that key.
@@ -62,7 +62,7 @@ def result_slots(
         ("varm", f"{key}_loadings"): loadings,
         ("uns", key): stored.to_uns(),
     }
-    if has_cycle_fit(adata, key):
+    if FitSlots(adata, key).owns_columns:
         slots |= {("obs", f"{key}_{name}"): None for name in CYCLE_COLUMNS}
     if cells is not None:
         columns = _cycle_columns(stored, cells, wrap_positive(angles[:, 0]))

@@ -18,9 +18,9 @@ from scsrca._matrix.standardize import Standardizer
 from scsrca._scale.conversion import ScaleRecord
 from scsrca._utils.types import Array
 
-from .accessors import is_accessor, is_key, restored_key, saved_key
+from .accessors import Key, is_accessor, is_key, restored_key, saved_key
+from .fits import FORMAT_VERSION, FitSlots, find_fit
 
-FORMAT_VERSION = 2
 _MODEL_KEYS = {
     "format_version",
     "params",
@@ -131,19 +131,6 @@ def named_masks(**masks: object) -> dict[str, Any]:
     return {name: mask for name, mask in masks.items() if is_key(mask)}
 
 
-def is_stored(adata: AnnData, basis: str) -> bool:
-    """Tell whether there is a model, and refuse one from a later release."""
-    entry = adata.uns.get(basis)
-    if not isinstance(entry, Mapping) or "format_version" not in entry:
-        return False
-    if (version := int(entry["format_version"])) > FORMAT_VERSION:
-        raise ValueError(
-            f"uns[{basis!r}] has format_version {version}, and this scsrca reads up to {FORMAT_VERSION}. "
-            "It was saved by a newer release: upgrade scsrca, or run the fit again."
-        )
-    return True
-
-
 def in_memory(value: Any) -> Any:
     """Load an entry of ``uns``, in which ``read_lazy`` leaves every array on disk."""
     if isinstance(value, Mapping):
@@ -151,14 +138,15 @@ def in_memory(value: Any) -> Any:
     return np.asarray(value) if hasattr(value, "compute") else value
 
 
-def fit_params(adata: AnnData, key: str) -> dict[str, Any]:
+def fit_params(adata: AnnData, basis: Key) -> dict[str, Any]:
     """Return the options of a fit, or none if its model is gone."""
-    params = in_memory(adata.uns[key].get("params", {})) if is_stored(adata, key) else {}
+    fit = find_fit(adata, basis)
+    params = in_memory(fit.entry.get("params", {})) if fit.has_model else {}
     return {name: restored_key(value) for name, value in params.items()}
 
 
 def load(adata: AnnData, basis: str) -> Stored:
-    if not is_stored(adata, basis):
+    if not FitSlots(adata, basis).has_model:
         raise KeyError(
             f"adata.uns has no scsrca model {basis!r}. Run scsrca.tl.srca (basis='srca') or "
             "scsrca.tl.cell_cycle (basis='cycle') first. Note that anndata.concat drops uns."

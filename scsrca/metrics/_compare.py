@@ -7,10 +7,10 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key, embedding_name, is_key
 from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.features import DEFAULT, choose_features
-from scsrca._adata.keys import fit_key
+from scsrca._adata.fits import FitSlots, find_fit
 from scsrca._adata.placing import align
 from scsrca._adata.results import holds_angles, read_embedding
-from scsrca._adata.stored import is_stored, load
+from scsrca._adata.stored import load
 from scsrca._core.fit import fit_spca, fit_srca, pca_errors, principal_candidates
 from scsrca._core.model import Placement
 from scsrca._core.options import Options
@@ -72,7 +72,7 @@ def compare(
         embedding_name(name): _coordinates(adata, name)
         for name in ([embeddings] if is_key(embeddings) else embeddings)
     }
-    matrix, options, placement = _srca_result(adata, fit_key(adata, basis))
+    matrix, options, placement = _srca_result(adata, find_fit(adata, basis).key)
     principal = principal_candidates(matrix, options)
     spca = fit_spca(principal, options.n_dims)
     candidates = {
@@ -101,7 +101,7 @@ def _coordinates(adata: AnnData, name: Key) -> Array:
 
 
 def _srca_result(adata: AnnData, basis: str) -> tuple[Matrix, Options, Placement]:
-    if basis == "srca" and not is_stored(adata, basis):
+    if basis == "srca" and not FitSlots(adata, basis).has_model:
         features = choose_features(
             adata, layer=None, use_rep=None, mask_var=DEFAULT, n_top_genes=2000, fit_rows=None
         )

@@ -9,8 +9,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from scsrca._adata.accessors import Key, key_label
+from scsrca._adata.fits import find_fit
 from scsrca._adata.groups import read_groups, warn_if_ungrouped
-from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
+from scsrca._adata.results import check_cycle, read_dividing, read_position
 from scsrca._stats.angles import TURN
 from scsrca._stats.smoothing import GRID_DEGREES, circular_density, default_bandwidth
 from scsrca._utils.types import Array
@@ -122,7 +123,7 @@ def cycle_density(
         if not drawn_groups:
             reason = f"No curve: under {_MIN_CELLS} cells divide{' in each group' * (len(groups) > 1)}"
             panel.text(0.5, 0.5, reason, ha="center", transform=panel.transAxes, backgroundcolor="white")
-        _draw_resting(panel, groups, tells_dividing(adata, key))
+        _draw_resting(panel, groups, find_fit(adata, key).tells_dividing)
         set_title(panel, title, coloring.name, pad=None if axes_name == "polar" else 20)
         drawn = finish([panel], show, return_fig, save, "cycle_density")
     remember_colors(adata, [coloring])

@@ -10,9 +10,10 @@ from matplotlib.colors import Colormap
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import Mask, gene_names
 from scsrca._adata.features import gene_holder, genes_of
+from scsrca._adata.fits import FitSlots
 from scsrca._adata.inherited import inherited_source
 from scsrca._adata.results import check_cycle
-from scsrca._adata.stored import is_stored, load
+from scsrca._adata.stored import load
 from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import best_columns
 from scsrca._genes.phases import phase_codes
@@ -122,7 +123,7 @@ def cycle_heatmap(
 
 def _markers(adata: AnnData, key: str, use_raw: bool, gene_symbols: Key | None) -> dict[Key, str]:
     """Return the fit's markers as the data name them, with their labels. ``concat`` drops the fit's list."""
-    markers = load(adata, key).genes if is_stored(adata, key) else packaged_table()["human_symbol"]
+    markers = load(adata, key).genes if FitSlots(adata, key).has_model else packaged_table()["human_symbol"]
     holder = gene_holder(adata, use_raw)
     known = genes_of(holder)
     is_single = ~known.names.duplicated(keep=False)

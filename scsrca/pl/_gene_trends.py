@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import Mask
-from scsrca._adata.results import is_cycle
+from scsrca._adata.fits import find_fit
 from scsrca._matrix.matrix import Matrix
 from scsrca._stats.angles import TURN
 from scsrca._stats.harmonics import fit_harmonics, harmonics
@@ -100,7 +100,7 @@ def gene_trends(
         "linewidths": 0.25 if n_cells <= RASTER_POINTS else 0.1 * (shown is None),
         "rasterized": n_cells > RASTER_POINTS,
     }
-    with_phases = is_cycle(adata, basis)
+    with_phases = find_fit(adata, basis).is_cycle
     with panels(len(keys), ax, save, (3.8, 3.1), ncols) as axes:
         for i, (panel, own_title) in enumerate(zip(axes, per_panel(title, len(axes)), strict=True)):
             points = panel.scatter(np.degrees(position[rows]), values[rows, i], **style)

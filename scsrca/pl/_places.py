@@ -6,8 +6,8 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.accessors import Key
-from scsrca._adata.keys import fit_key
-from scsrca._adata.results import is_cycle, read_angles, read_distance, read_dividing, tells_dividing
+from scsrca._adata.fits import find_fit
+from scsrca._adata.results import read_angles, read_distance, read_dividing
 from scsrca._stats.angles import to_unit_vectors
 from scsrca._utils.types import Array
 
@@ -81,11 +81,11 @@ class Places(NamedTuple):
 
 
 def read_places(adata: AnnData, basis: Key) -> Places:
-    angles, key = read_angles(adata, basis), fit_key(adata, basis)
+    angles, key = read_angles(adata, basis), find_fit(adata, basis).key
     return Places(
         key=key,
         angles=angles,
-        is_cycle=is_cycle(adata, key),
+        is_cycle=find_fit(adata, key).is_cycle,
         distance=read_distance(adata, key) if angles.shape[1] == 1 else None,
-        dividing=read_dividing(adata, key) if tells_dividing(adata, key) else None,
+        dividing=read_dividing(adata, key) if find_fit(adata, key).tells_dividing else None,
     )

@@ -9,8 +9,9 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import Mask
 from scsrca._adata.expression import expression, unknown_genes
+from scsrca._adata.fits import find_fit
 from scsrca._adata.inherited import inherited_source
-from scsrca._adata.results import followed_cells, read_position, tells_dividing
+from scsrca._adata.results import followed_cells, read_position
 from scsrca._utils.types import Array
 
 from ._figure import as_list
@@ -43,7 +44,7 @@ def read_trend_data(
     min_cells: int,
 ) -> TrendData:
     position, used = read_position(adata, basis), followed_cells(adata, basis, mask_obs, min_cells)
-    kind = "dividing cells" if mask_obs is None and tells_dividing(adata, basis) else "cells"
+    kind = "dividing cells" if mask_obs is None and find_fit(adata, basis).tells_dividing else "cells"
     source = inherited_source(adata, basis, layer, use_raw)
     names = [gene for gene in genes if isinstance(gene, str)]
     # What the fit read may lack a gene that the user's own choice, with its fallback on .raw, has.

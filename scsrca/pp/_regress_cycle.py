@@ -4,10 +4,11 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key, matrix_names
 from scsrca._adata.columns import Mask, batches, check_anndata
 from scsrca._adata.features import all_features, gene_positions
+from scsrca._adata.fits import find_fit
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
-from scsrca._adata.keys import embedding_key, fit_key
+from scsrca._adata.keys import embedding_key
 from scsrca._adata.model_genes import genes_of_model
-from scsrca._adata.results import read_dividing, read_position, tells_dividing
+from scsrca._adata.results import read_dividing, read_position
 from scsrca._adata.slots import Slots, check_writable, write
 from scsrca._adata.stored import in_memory
 from scsrca._matrix.blocks import Block
@@ -101,7 +102,7 @@ def regress_cycle(
     True
     """
     check_anndata(adata)
-    basis = fit_key(adata, basis)
+    basis = find_fit(adata, basis).key
     check_writable(adata, basis if key_added is None else key_added, copy)
     position = read_position(adata, basis)
     dividing = _dividing_cells(adata, basis, keep_dividing, n_harmonics)
@@ -145,7 +146,7 @@ def _dividing_cells(adata: AnnData, key: str, keep_dividing: bool, n_harmonics: 
     if not isinstance(keep_dividing, bool | np.bool_):
         raise ValueError(f"keep_dividing must be True or False, not {keep_dividing!r}.")
     dividing = read_dividing(adata, key)
-    if not tells_dividing(adata, key):
+    if not find_fit(adata, key).tells_dividing:
         if not keep_dividing:
             raise ValueError(
                 f"keep_dividing=False needs obs['{key}_dividing'], which this result lacks. "

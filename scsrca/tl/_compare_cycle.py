@@ -6,9 +6,9 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories
+from scsrca._adata.fits import FitSlots, find_fit
 from scsrca._adata.groups import read_groups, read_samples, reference_code, warn_if_ungrouped
-from scsrca._adata.results import check_cycle, read_dividing, read_position, tells_dividing
-from scsrca._adata.stored import is_stored
+from scsrca._adata.results import check_cycle, read_dividing, read_position
 from scsrca._cycle.evidence import SIGNIFICANCE
 from scsrca._genes.phases import PHASE_STARTS
 from scsrca._stats.cycle_change import cycle_change_p_value, pair_samples
@@ -111,9 +111,9 @@ def compare_cycle(
     cells = _Cells(read_position(adata, key), read_dividing(adata, key), groups.codes, samples)
     phase = categories(adata, f"{key}_phase")
     kinds = {"dividing": cells.dividing} | {name: np.asarray(phase == name) for name in PHASE_STARTS}
-    has_samples, knows_rest = sample_key is not None, tells_dividing(adata, key)
+    has_samples, knows_rest = sample_key is not None, find_fit(adata, key).tells_dividing
 
-    lacks_cycle = is_stored(adata, key) and float(adata.uns[key].get("p_value", 0)) > SIGNIFICANCE
+    lacks_cycle = FitSlots(adata, key).has_model and float(adata.uns[key].get("p_value", 0)) > SIGNIFICANCE
     if lacks_cycle:
         warn("The fit found no evidence of a cell cycle, so differences in position and phase may be noise.")
 

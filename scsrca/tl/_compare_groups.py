@@ -3,8 +3,8 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories, check_anndata
+from scsrca._adata.fits import find_fit
 from scsrca._adata.groups import code_by_name, warn_if_ungrouped
-from scsrca._adata.keys import fit_key
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.stored import load
 from scsrca._core.inference import equality_p_values, estimate_sphere, parameter_names
@@ -71,7 +71,7 @@ def compare_groups(
     if len(names) < 2:
         raise ValueError(f"A comparison needs at least two groups, and obs[{groupby!r}] has {len(names)}.")
     base = code_by_name(groups, groupby, reference)
-    stored = load(adata, fit_key(adata, basis))
+    stored = load(adata, find_fit(adata, basis).key)
     if stored.params.get("penalty"):
         raise ValueError("The tests do not hold for a penalised fit. Refit with penalty=0.")
     warn_if_ungrouped(groups, groupby)

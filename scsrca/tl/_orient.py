@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import check_anndata
-from scsrca._adata.keys import fit_key
+from scsrca._adata.fits import find_fit
 from scsrca._adata.phases import read_phases
 from scsrca._adata.results import read_angles
 from scsrca._adata.slots import check_writable, write
@@ -58,7 +58,7 @@ def orient(
     1
     """
     check_anndata(adata)
-    basis = fit_key(adata, basis)
+    basis = find_fit(adata, basis).key
     check_writable(adata, basis, copy)
     angles, stored = read_angles(adata, basis).copy(), load(adata, basis)
     if stored.cycle is not None:

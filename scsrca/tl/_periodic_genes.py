@@ -6,11 +6,10 @@ from scipy.stats import false_discovery_control
 from scsrca._adata.accessors import Key
 from scsrca._adata.columns import Mask, batches, categories, gene_names
 from scsrca._adata.features import all_features, gene_holder
+from scsrca._adata.fits import FitSlots, find_fit
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
-from scsrca._adata.keys import fit_key
 from scsrca._adata.model_genes import genes_of_model
-from scsrca._adata.results import followed_cells, read_dividing, read_position, tells_dividing
-from scsrca._adata.stored import is_stored
+from scsrca._adata.results import followed_cells, read_dividing, read_position
 from scsrca._scale.conversion import warn_about_counts
 from scsrca._stats.cell_types import cell_type_factors
 from scsrca._stats.harmonics import amplitudes_and_peaks, fit_harmonics
@@ -97,7 +96,7 @@ def periodic_genes(
     check_count("n_harmonics", n_harmonics)
     if n_factors is not None:
         check_count("n_factors", n_factors, 0)
-    elif not tells_dividing(adata, basis):
+    elif not find_fit(adata, basis).tells_dividing:
         n_factors = 0
     rows = followed_cells(adata, basis, mask_obs, min_cells=2 * n_harmonics + 2)
     _warn_about_resting_cells(read_dividing(adata, basis)[rows])
@@ -105,8 +104,8 @@ def periodic_genes(
     matrix = all_features(adata, source.layer, use_raw=source.use_raw).matrix.kept_on_workers()
     matrix = matrix.take_rows(None if rows.all() else rows)
     names = gene_names(gene_holder(adata, source.use_raw), gene_symbols)
-    key = fit_key(adata, basis)
-    if not is_stored(adata, key):
+    key = find_fit(adata, basis).key
+    if not FitSlots(adata, key).has_model:
         warn(f"uns[{key!r}] is gone, so the genes that defined the position cannot be flagged.")
     defining = genes_of_model(adata, key, source.use_raw)
     groups = _groups(adata, inherited_batch_key(adata, basis, batch_key), cell_type_key)[rows]
@@ -114,7 +113,9 @@ def periodic_genes(
         factors = cell_type_factors(matrix, position[rows], groups, defining, n_factors)
         log.detail(f"using {rows.sum():,} cells, and allowing for {factors.shape[1]} factors")
         fit = fit_harmonics(matrix, position[rows], n_harmonics, groups, factors)
-    if tells_dividing(adata, basis) and rows.sum() < (needed := _CELLS_PER_TERM * (2 * n_harmonics + 1)):
+    if find_fit(adata, basis).tells_dividing and rows.sum() < (
+        needed := _CELLS_PER_TERM * (2 * n_harmonics + 1)
+    ):
         warn(
             f"With {rows.sum()} cells, single cells can make a gene pass, so the p-values may be too small. "
             f"n_harmonics={n_harmonics} needs about {needed} dividing cells or more."

@@ -5,7 +5,8 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key, layer_name
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.features import DEFAULT, Default
-from scsrca._adata.keys import check_key_is_free, fit_key
+from scsrca._adata.fits import find_fit
+from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.placing import align, project_cells, warn_if_far
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import load
@@ -72,7 +73,7 @@ def project(
     True
     """
     check_anndata(reference, "reference")
-    basis = fit_key(reference, basis)
+    basis = find_fit(reference, basis).key
     key = basis if key_added is None else key_added
     check_writable(query, key, copy)
     stored = load(reference, basis)

@@ -158,6 +158,6 @@ def test_the_memory_guard_sees_the_limit_of_an_enclosing_cgroup(
 def test_the_memory_guard_works_without_linux(tmp_path, monkeypatch):
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path / "absent")
     monkeypatch.delattr(psutil, "RLIMIT_AS", raising=False)
-    memory = psutil.virtual_memory()._replace(available=1234)
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    system = psutil.virtual_memory()._replace(available=1234)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: system)
     assert memory.available_memory() == 1234
