@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
 from math import prod
+from threading import Lock
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from . import blocks
 from .blocks import Block
 from .compiling import is_large
 from .masked import with_its_mask
-from .passes import A, NonFiniteError, Pass, run_on_threads
+from .passes import A, NonFiniteError, Pass, Transform, run_on_threads
 from .readers import ASSUMED_DENSITY, Reader, open_reader
 
 # Each thread holds a block and a summary, and the passes are bound by memory traffic well before this.
@@ -26,32 +27,19 @@ _MAX_THREADS = 16
 
 
 class _Results:
-    """The result of a function on each block, by the block's first row."""
+    """The result of a function on each block, by its place. ``keep`` may move a result elsewhere."""
 
-    def __init__(self, function: Callable[..., Block]) -> None:
-        self.function = function
-        self.by_row: dict[int, Block] = {}
+    def __init__(self, function: Callable[..., Block], keep: Callable[[Block, range], Block] | None) -> None:
+        self.function, self.keep = function, keep
+        self.parts: dict[int, Block] = {}
 
-    def add(self, block: Block, /, *aligned: Array) -> None:
-        rows, *rest = aligned
-        self.by_row[int(rows[0])] = self.function(block, *rest)
-
-    def merge(self, other: Self) -> Self:
-        self.by_row.update(other.by_row)
-        return self
-
-
-class _Filler:
-    """Writes the result of a function on each block into its rows of an array that all threads share."""
-
-    def __init__(self, function: Callable[[Block], Array], result: Array) -> None:
-        self.function, self.result = function, result
-
-    def add(self, block: Block, /, *aligned: range) -> None:
-        (places,) = aligned
-        self.result[places.start : places.stop] = self.function(block)
+    def add(self, block: Block, /, *aligned: Any) -> None:
+        places, *rest = aligned
+        part = self.function(block, *rest)
+        self.parts[places.start] = self.keep(part, places) if self.keep else part
 
     def merge(self, other: Self) -> Self:
+        self.parts.update(other.parts)
         return self
 
 
@@ -77,6 +65,7 @@ class Matrix:
             raise ValueError(f"The matrix must hold real numbers, not {data.dtype}. Convert it with astype.")
         self._data, self._names = with_its_mask(data), names
         self._reader: Reader | None = None
+        self._transform: tuple[Transform, Array] | None = None
         self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
         self.is_dask = hasattr(data, "to_delayed")
         self.rows: Array | range = range(data.shape[0])
@@ -116,10 +105,20 @@ class Matrix:
         taken.rows = np.flatnonzero(mask) if isinstance(self.rows, range) else self.rows[mask]
         return taken
 
+    def transformed(self, function: Transform, by_row: Array | float) -> Self:
+        """Read each block through ``function``, given its share of a value for each row of the storage."""
+        taken = copy(self)
+        taken._transform = function, np.broadcast_to(by_row, self._data.shape[0])
+        return taken
+
     def fold(self, start: Callable[[], A], *aligned: Array | range, label: str, summary_bytes: int = 1) -> A:
         """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
         large = is_large(self.n_stored, len(self.rows) * summary_bytes // 8)
-        sweep, reader = Pass(start, self.columns, self.rows, aligned, large), self._open()
+        transform = None
+        if self._transform:  # Its values travel as an aligned array, so that a worker gets only its own.
+            transform, by_row = self._transform
+            aligned = (by_row if isinstance(self.rows, range) else by_row[self.rows], *aligned)
+        sweep, reader = Pass(start, self.columns, self.rows, aligned, large, transform), self._open()
         try:
             with progress_bar(label, self._data.shape[0], "cells") as bar:
                 if reader is None:
@@ -132,15 +131,24 @@ class Matrix:
 
     def map(self, function: Callable[..., Block], *aligned: Array, label: str) -> Any:
         """Apply a function to each block in one pass, and stack the results in the order of the rows."""
-        results = self.fold(partial(_Results, function), self.rows, *aligned, label=label).by_row
-        return blocks.stack([results[row] for row in sorted(results)])
+        whole, lock = np.empty(0), Lock()
 
-    def map_to_width(self, function: Callable[[Block], Array], width: int, *, label: str) -> Array:
-        """Do as :meth:`map` for a float64 result of known width, without holding it twice to stack it."""
-        if self._open() is None:  # Workers share no memory with us.
-            return self.map(function, label=label)
-        result = np.empty((len(self.rows), width))
-        return self.fold(partial(_Filler, function, result), range(len(result)), label=label).result
+        def keep(part: Block, places: range) -> Block:
+            """Write dense rows straight into the result, which then is not held twice to be stacked."""
+            nonlocal whole
+            if not isinstance(part, np.ndarray) or not len(part) == len(places) < len(self.rows):
+                return part
+            with lock:
+                whole = whole if len(whole) else np.empty((len(self.rows), *part.shape[1:]), part.dtype)
+            if part.dtype != whole.dtype:
+                return part
+            whole[places.start : places.stop] = part
+            return whole[places.start : places.stop]
+
+        start = partial(_Results, function, keep if self._open() else None)  # Workers share no memory.
+        by_place = self.fold(start, range(len(self.rows)), *aligned, label=label).parts
+        parts = [by_place[place] for place in sorted(by_place)]
+        return whole if all(getattr(part, "base", None) is whole for part in parts) else blocks.stack(parts)
 
     def to_memory(self) -> Block:
         """Bring the rows and columns into memory, still sparse if they were."""

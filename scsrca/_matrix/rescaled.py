@@ -1,8 +1,6 @@
 """A matrix read on another scale, without a copy."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +9,6 @@ from scsrca._utils.types import Array
 
 from .blocks import Block
 from .matrix import Matrix
-from .passes import A
 
 _FAR_PAST_ANY_LOG = 50
 
@@ -47,37 +44,11 @@ def unlog(values: Array, base: float | None) -> Array:
     return values if base is None else np.expm1(values * np.log(base))
 
 
-class _Converting:
-    """Hands converted blocks to another accumulator."""
-
-    def __init__(self, start: Callable[[], Any], conversion: Conversion) -> None:
-        self.inner, self._conversion = start(), conversion
-
-    def add(self, block: Block, /, *aligned: Any) -> None:
-        factors, *rest = aligned
-        self.inner.add(self._conversion.apply(block, factors), *rest)
-
-    def merge(self, other: Self) -> Self:
-        self.inner = self.inner.merge(other.inner)
-        return self
-
-
-class Rescaled(Matrix):
-    """The rows and columns of ``matrix``, converted block by block as they are read."""
-
-    def __init__(self, matrix: Matrix, conversion: Conversion) -> None:
-        self.__dict__.update(matrix.__dict__)
-        self._conversion = conversion
-
-    def fold(self, start: Callable[[], A], *aligned: Array | range, **options: Any) -> A:
-        factors = np.broadcast_to(self._conversion.factors, self._data.shape[0])[np.asarray(self.rows)]
-        # The factors travel as an aligned array, so that a dask worker gets only its own.
-        converting = partial(_Converting, start, self._conversion._replace(factors=1.0))
-        return super().fold(converting, factors, *aligned, **options).inner
-
-
 def rescaled(matrix: Matrix, conversion: Conversion | None) -> Matrix:
-    return matrix if conversion is None else Rescaled(matrix, conversion)
+    """Return the rows and columns of ``matrix``, converted block by block as they are read."""
+    if conversion is None:
+        return matrix
+    return matrix.transformed(conversion._replace(factors=1.0).apply, conversion.factors)
 
 
 def _row_sums(block: Block) -> Array:
@@ -85,5 +56,5 @@ def _row_sums(block: Block) -> Array:
 
 
 def unlogged_row_sums(matrix: Matrix, base: float | None) -> Array:
-    plain = matrix if base is None else Rescaled(matrix, Conversion(base, 1.0, None))
+    plain = matrix if base is None else rescaled(matrix, Conversion(base, 1.0, None))
     return plain.map(_row_sums, label="Summing cells")

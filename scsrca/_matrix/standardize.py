@@ -76,5 +76,5 @@ def project(
     factor = standardizer.factor
     loadings = np.ascontiguousarray(times(factor, axes)[present])
     work = partial(_project_block, standardizer.mean[present], factor[present], loadings)
-    result = matrix.map_to_width(work, axes.shape[1] + 1, label="Placing cells")
+    result = matrix.map(work, label="Placing cells")
     return Projection(result[:, :-1], result[:, -1])
