@@ -2,18 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from anndata import AnnData
 
-from scsrca._matrix.moments import column_moments
+from scsrca._matrix.sample import sample_rows
+from scsrca._scale.detection import looks_unlogged
 from scsrca._utils import log
 
 from .accessors import Key, layer_name
 from .columns import has_column
 from .features import all_features
 from .stored import fit_params
-
-_SAMPLED_CELLS = 100
 
 
 class MatrixSlot(NamedTuple):
@@ -39,8 +37,7 @@ def inherited_source(
 
 
 def _is_unlogged(adata: AnnData, source: MatrixSlot) -> bool:
-    matrix = all_features(adata, source.layer, use_raw=source.use_raw).matrix
-    return column_moments(matrix.take_rows(np.arange(adata.n_obs) < _SAMPLED_CELLS)).looks_like_counts
+    return looks_unlogged(sample_rows(all_features(adata, source.layer, use_raw=source.use_raw).matrix))
 
 
 def inherited_batch_key(adata: AnnData, basis: Key, batch_key: Key | None) -> Any:

@@ -31,7 +31,6 @@ class Fit:
     search_gap: float
     is_flat: bool
     interpolates: bool
-    looks_like_counts: bool
     # For a circle, the rows in its plane before they moved onto it.
     projection: Projection | None
 
@@ -136,6 +135,5 @@ def _assemble(candidates: Candidates, frame: Array, sphere: SphereFit, axes: Arr
         search_gap=float(gap),
         is_flat=is_flat(variance, sphere.radius),
         interpolates=bool(is_exact and len(residuals) <= len(axes) + 1),
-        looks_like_counts=candidates.moments.looks_like_counts,
         projection=_narrow(candidates.projection, frame) if frame.shape[1] == 2 else None,
     )

@@ -11,7 +11,6 @@ from scsrca._utils.types import Array
 from . import blocks
 from .blocks import Block
 from .matrix import Matrix
-from .value_range import ValueRange
 
 _PENDING_LIMIT = 256
 
@@ -26,16 +25,10 @@ class Moments:
         self._products = np.zeros((n_columns, n_columns)) if covariance else None
         # Signed rank-one corrections to the products, applied together as one matrix product.
         self._pending: list[tuple[float, Array]] = []
-        self._range = ValueRange()
 
     @property
     def variance(self) -> Array:
         return np.maximum(self._squares, 0) / self.n_rows
-
-    @property
-    def looks_like_counts(self) -> bool:
-        """Whether the values are counts, or counts that were scaled and not logged."""
-        return self._range.looks_unlogged(self.n_rows, self.mean)
 
     def take_covariance(self) -> Array:
         """Hand over the covariance, in the memory that the sums used."""
@@ -52,7 +45,6 @@ class Moments:
     def add(self, block: Block, /, *aligned: Array) -> None:
         if self._products is not None:
             block = blocks.compressed_if_thin(block)
-        self._range.add(blocks.stored_values(block))
         # Shifting by a row, not by the mean, leaves a constant column exactly zero.
         block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
         n_rows = block.shape[0]
@@ -69,7 +61,6 @@ class Moments:
             if self._products is not None and other._products is not None:
                 self._products += other._products
                 self._pending += other._pending
-            self._range.merge(other._range)
             self._pool(other.n_rows, other.mean)
         return self
 

@@ -9,11 +9,12 @@ from scipy import sparse
 
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import Conversion, rescaled, unlog, unlogged_row_sums
+from scsrca._matrix.sample import sample_rows
 from scsrca._utils import log
 from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
-from .detection import LARGEST_LOG, Scale
+from .detection import LARGEST_LOG, Scale, looks_unlogged
 
 # Totals this close are the same but for a few filtered genes, or for rounding.
 _SAME_TOTAL, _ROUNDING = 0.01, 2e-5
@@ -167,6 +168,11 @@ def _check_size(size: float, sizes: Array, both: str) -> None:
             "to be normalised to another scale, and the places mean little. Use one target_sum, and "
             "normalise before choosing genes."
         )
+
+
+def warn_if_unlogged(matrix: Matrix, sampled: SampledValues | None = None) -> None:
+    if looks_unlogged((sampled.sample if sampled else sample_rows(matrix))[:, matrix.columns]):
+        warn_about_counts()
 
 
 def warn_about_counts() -> None:

@@ -10,8 +10,14 @@ from scsrca._matrix.rescaled import unlog
 from scsrca._utils.types import Array
 
 USUAL_BASES = (np.e, 2.0, 10.0)
-# The log2 of a billion. No log value of expression is larger.
-LARGEST_LOG = 30.0
+# Above any logarithm of expression, be it log2 of intensities or cycles of a PCR.
+LARGEST_LOG = 45.0
+# Log-normalised values are rarely whole, so whole numbers above this suggest counts.
+_LARGEST_WHOLE_LOG = 3
+# The top of unlogged expression is many times its mean. For percentages or coordinates it is about twice.
+_LONG_TAIL = 5
+# A narrower table is taken for measurements in mixed units, unless zeros abound as they do in cells.
+_MANY_GENES, _FEW_GENES, _MANY_ZEROS = 50, 10, 0.4
 _ROWS_FOR_BASE = 32
 _LOG_BASE_RANGE = (0.2, 4.0)
 # Relative spreads of the cells' totals: from rounding and light filtering, and from a cut to most genes.
@@ -93,6 +99,17 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
     if evenest in USUAL_BASES and _total_spread(rows, evenest) < _SIMILAR_TOTAL and stated_base is None:
         return Scale("log", evenest)
     return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
+
+
+def looks_unlogged(sample: sparse.csr_array) -> bool:
+    """Tell whether the values are so far from logs, as counts and TPM are, that the highest genes swamp."""
+    values, size = sample.data, np.prod(sample.shape)
+    if not values.size or values.min() < 0:
+        return False
+    if np.all(values == np.round(values)):
+        return bool(values.max() > _LARGEST_WHOLE_LOG)
+    is_expression = sample.shape[1] >= (_FEW_GENES if values.size < (1 - _MANY_ZEROS) * size else _MANY_GENES)
+    return bool(is_expression and values.max() > max(LARGEST_LOG, _LONG_TAIL * values.sum() / size))
 
 
 def is_sparse_as_cells(sample: sparse.csr_array) -> bool:

@@ -19,7 +19,6 @@ class HarmonicFit(NamedTuple):
     coefficients: Array
     r2: Array
     p_values: Array
-    looks_like_counts: bool
 
 
 def harmonics(angles: Array, n_harmonics: int) -> Array:
@@ -82,7 +81,7 @@ def fit_harmonics(
     r2 = np.clip(np.divide(explained, total, out=np.zeros_like(total), where=varies), 0, 1)
     # The F test, written for R^2 so that a perfect fit needs no division by zero.
     p_values = stats.beta.sf(r2, n_terms / 2, dof / 2)
-    return HarmonicFit(coefficients * varies, r2, p_values, moments.overall.looks_like_counts)
+    return HarmonicFit(coefficients * varies, r2, p_values)
 
 
 def amplitudes_and_peaks(coefficients: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from scsrca._adata.stored import in_memory
 from scsrca._matrix.blocks import Block
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
-from scsrca._scale.conversion import warn_about_counts
+from scsrca._scale.conversion import warn_if_unlogged
 from scsrca._stats.cell_types import cell_type_factors, confounding_factors
 from scsrca._stats.harmonics import centre_by_group, fit_harmonics, harmonics
 from scsrca._utils import log
@@ -130,8 +130,8 @@ def regress_cycle(
         of_dividing = chosen.take_rows(None if dividing.all() else dividing)
         factors = _factors(adata, basis, layer, position, dividing, groups, n_factors)
         fit = fit_harmonics(of_dividing, position[dividing], n_harmonics, groups[dividing], factors)
-        if fit.looks_like_counts and slot == "layers":
-            warn_about_counts()
+        if slot == "layers":
+            warn_if_unlogged(chosen)
         waves = harmonics(position, n_harmonics)
         terms, effects = dividing[:, None] * (waves - waves[dividing].mean(axis=0)), fit.coefficients
         if not keep_dividing and not dividing.all():

@@ -10,7 +10,7 @@ from scsrca._adata.fits import FitSlots, find_fit
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.model_genes import genes_of_model
 from scsrca._adata.results import followed_cells, read_dividing, read_position
-from scsrca._scale.conversion import warn_about_counts
+from scsrca._scale.conversion import warn_if_unlogged
 from scsrca._stats.cell_types import cell_type_factors
 from scsrca._stats.harmonics import amplitudes_and_peaks, fit_harmonics
 from scsrca._utils import log
@@ -120,8 +120,7 @@ def periodic_genes(
             f"With {rows.sum()} cells, single cells can make a gene pass, so the p-values may be too small. "
             f"n_harmonics={n_harmonics} needs about {needed} dividing cells or more."
         )
-    if fit.looks_like_counts:
-        warn_about_counts()
+    warn_if_unlogged(matrix)
     amplitudes, peaks = amplitudes_and_peaks(fit.coefficients)
     table = pd.DataFrame(
         {

@@ -14,7 +14,7 @@ from scsrca._core.candidates import find_candidates
 from scsrca._core.fit import fit_on_candidates, fit_spca, pca_errors, principal_candidates
 from scsrca._core.options import MIN_SAMPLES, Options
 from scsrca._matrix.matrix import Matrix
-from scsrca._scale.conversion import warn_about_counts
+from scsrca._scale.conversion import warn_if_unlogged
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 from scsrca._utils.progress import progress_bar
@@ -100,13 +100,12 @@ def select_n_dims(
             )
             possible = min(_DEFAULT_LARGEST, (base.n_axes or len(features.names)) - 1)
             dims = sorted(set(n_dims or range(1, max(possible, 1) + 1)))
-            fold_errors, counts = _held_out_errors(
-                features.matrix, align_options(adata, features, base), dims, training
+            errors.append(
+                _held_out_errors(features.matrix, align_options(adata, features, base), dims, training)
             )
-            errors.append(fold_errors)
             bar.update()
-    if counts and use_rep is None:
-        warn_about_counts()
+    if use_rep is None:
+        warn_if_unlogged(features.matrix)
     means = np.average(errors, axis=0, weights=np.bincount(folds))
     return pd.DataFrame(
         np.hstack([means, np.std(errors, axis=0, ddof=1) / np.sqrt(n_folds)]),
@@ -115,8 +114,8 @@ def select_n_dims(
     )
 
 
-def _held_out_errors(matrix: Matrix, base: Options, dims: list[int], training: Array) -> tuple[Array, bool]:
-    """Return the error by dimension and method, and whether the values look like counts."""
+def _held_out_errors(matrix: Matrix, base: Options, dims: list[int], training: Array) -> Array:
+    """Return the error by dimension and method."""
     each = [replace(base, n_dims=n_dims) for n_dims in dims]
     candidates = find_candidates(matrix, training, each[-1])
     is_principal = base.rotation_name in ("pca", "optimal")
@@ -129,4 +128,4 @@ def _held_out_errors(matrix: Matrix, base: Options, dims: list[int], training: A
         ]
         for options in each
     ]
-    return np.mean(squares, axis=2), candidates.moments.looks_like_counts
+    return np.mean(squares, axis=2)

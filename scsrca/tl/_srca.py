@@ -12,7 +12,7 @@ from scsrca._core.candidates import mask_or_all
 from scsrca._core.fit import fit_srca
 from scsrca._core.frame import choose_frame
 from scsrca._core.options import Options
-from scsrca._scale.conversion import ScaleRecord, warn_about_counts
+from scsrca._scale.conversion import ScaleRecord, warn_if_unlogged
 from scsrca._utils import log
 
 
@@ -106,8 +106,9 @@ def srca(
             adata, layer=layer, use_rep=use_rep, mask_var=mask_var, n_top_genes=n_top_genes, fit_rows=fit_rows
         )
         fit = fit_srca(features.matrix, align_options(adata, features, options), fit_rows)
-        if fit.looks_like_counts and use_rep is None:
-            warn_about_counts()
+        sampled = None if use_rep else sample_values(adata, features.matrix)
+        if sampled:
+            warn_if_unlogged(features.matrix, sampled)
         fit.warn_if_degenerate()
         source = {"layer": layer, "use_rep": use_rep, "n_top_genes": n_top_genes}
         stored = Stored(
@@ -122,9 +123,7 @@ def srca(
                 "is_flat": fit.is_flat,
                 "interpolates": fit.interpolates,
             },
-            values=None
-            if use_rep
-            else ScaleRecord.of(sample_values(adata, features.matrix), features.matrix.columns),
+            values=ScaleRecord.of(sampled, features.matrix.columns) if sampled else None,
             reach=fit.placement.reach(mask_or_all(fit_rows)),
         )
         slots = result_slots(

@@ -6,7 +6,8 @@ from scipy import sparse
 
 import scsrca
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.moments import column_moments
+from scsrca._matrix.sample import sample_rows
+from scsrca._scale.detection import looks_unlogged
 
 from helpers import as_adata, noisy_sphere
 
@@ -35,7 +36,7 @@ OTHER = {
 @pytest.mark.parametrize("name", UNLOGGED | OTHER)
 def test_what_looks_unlogged(name, container):
     values = container((UNLOGGED | OTHER)[name])
-    assert column_moments(Matrix(values)).looks_like_counts == (name in UNLOGGED)
+    assert looks_unlogged(sample_rows(Matrix(values))) == (name in UNLOGGED)
 
 
 @pytest.mark.filterwarnings("ignore:The data are flat")
