@@ -147,9 +147,9 @@ def genes_of(holder: Any, gene_symbols: Key | None = None) -> Genes:
     return Genes(gene_names(holder, gene_symbols), holder.var if gene_symbols is None else None)
 
 
-def sample_values(adata: AnnData, matrix: Matrix, transcripts: bool = False) -> SampledValues:
+def sample_values(adata: AnnData, matrix: Matrix) -> SampledValues:
     """Look at the values. What ``sc.pp.log1p`` noted in ``uns`` counts only where they do not tell."""
     noted = adata.uns.get("log1p")
     base = float(noted.get("base") or np.e) if isinstance(noted, Mapping) else None
     sample = sample_rows(matrix)
-    return SampledValues(sample, recognise(sample, base, transcripts))
+    return SampledValues(sample, recognise(sample, base))

@@ -5,23 +5,22 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._cycle.cells import CellStates
-from scsrca._cycle.reference.matching import find_controls, lacks_levels
+from scsrca._cycle.reference.matching import NoLevelsError, check_levels, find_controls
 from scsrca._cycle.reference.model import ReferenceModel
 from scsrca._genes.mixed_species import check_one_species
 from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import Aligned, aligned_at
-from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import rescaled, unlog
 from scsrca._matrix.standardize import Projection
 from scsrca._scale.conversion import conversion_to, unlogged
 from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
-from .accessors import Key
+from .accessors import Key, layer_name
 from .columns import batches, has_column
-from .features import DEFAULT, Default, all_features, gene_holder, genes_of, numbered_names, sample_values
+from .features import DEFAULT, Default, all_features, gene_holder, genes_of, numbered_names
 from .keys import embedding_key
-from .raw import columns_in_var, has_clearly_more
+from .source import CLEARLY_MORE, GeneMatrix
 from .stored import Stored
 
 MAX_LOADING_LOST = 0.5
@@ -69,16 +68,20 @@ def _gene_columns(genes: Genes, stored: Stored, reference: AnnData | None) -> Ar
     return columns
 
 
-def _reads_raw(adata: AnnData, stored: Stored, layer: Key | Default | None) -> bool:
-    """Follow a fit on ``.raw``. A cycle also turns to it for markers that ``X`` has lost."""
-    is_named = stored.params.get("layer") if isinstance(layer, Default) else layer
-    if adata.raw is None or is_named or stored.cycle is None or stored.version == 1:
-        return False
+def _query_matrix(
+    adata: AnnData, stored: Stored, layer: Key | Default | None, gene_symbols: Key | None
+) -> GeneMatrix:
+    """Follow a fit on a layer or ``.raw``. A cycle also turns to ``.raw`` for markers that ``X`` has lost."""
+    name = stored.params.get("layer") if isinstance(layer, Default) else layer_name(layer)
+    named, raw = GeneMatrix(adata, name, False, gene_symbols), GeneMatrix(adata, None, True, gene_symbols)
+    if adata.raw is None or name or stored.cycle is None or stored.version == 1:
+        return named
     if stored.params.get("use_raw") and isinstance(layer, Default):
-        return True
-    return has_clearly_more(
-        *(int(np.sum(genes_of(holder).find(stored.genes) >= 0)) for holder in (adata.raw, adata))
-    )
+        return raw
+    if gene_symbols is not None and not has_column(adata.raw, "var", gene_symbols):
+        return named
+    in_raw, in_matrix = (np.sum(each.genes.find(stored.genes) >= 0) for each in (raw, named))
+    return raw if in_raw > CLEARLY_MORE * in_matrix else named
 
 
 def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
@@ -98,36 +101,30 @@ def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
     warn(f"{summary} They {'are left out' if stored.controls else 'count as their mean in the reference'}.")
 
 
-def _on_any_scale(adata: AnnData, stored: Stored, matrix: Matrix, genes: Genes, columns: Array) -> Aligned:
+def _on_any_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned:
     """Line up markers and controls, unlogged, for a model that reads absolute levels."""
     assert isinstance(stored.cycle, ReferenceModel)
-    sampled, controls = sample_values(adata, matrix, transcripts=True).unmixed(), genes.find(stored.controls)
+    sampled, controls = source.tell_scale(are_transcripts=True), source.genes.find(stored.controls)
     if (controls < 0).any():
-        by_symbol = find_controls(genes, list(stored.controls.values()), columns[columns >= 0])
+        by_symbol = find_controls(source.genes, list(stored.controls.values()), columns[columns >= 0])
         controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
-    if reason := lacks_levels(sampled, controls, stored.cycle.reference.control_shares):
+    try:
+        check_levels(sampled, controls, stored.cycle.reference.control_shares)
+    except NoLevelsError as reason:
         raise ValueError(
             f"The model reads absolute levels, from counts or log values on any scale, but {reason}. "
             "Pass all genes, unscaled (layer= names a layer), or run scsrca.tl.cell_cycle on these cells."
-        )
-    return aligned_at(unlogged(matrix, sampled.scale), np.concatenate([columns, controls]))
+        ) from None
+    return aligned_at(unlogged(source.features.matrix, sampled.scale), np.concatenate([columns, controls]))
 
 
-def _on_the_models_scale(adata: AnnData, stored: Stored, matrix: Matrix, columns: Array) -> Aligned:
-    if stored.values is None:
+def _on_the_models_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned:
+    matrix, record, present = source.features.matrix, stored.values, columns >= 0
+    if record is None:
         return aligned_at(matrix, columns)
-    present, mass = (
-        columns >= 0,
-        np.abs(unlog(stored.sphere.standardizer.mean, stored.values.scale.base)) + 1e-300,
-    )
-    sampled = (
-        sample_values(adata, matrix).unmixed()
-        if stored.values.scale.holds_levels
-        else sample_values(adata, matrix)
-    )
-    conversion = conversion_to(
-        stored.values, matrix, sampled, columns[present], mass[present].sum() / mass.sum()
-    )
+    mass = np.abs(unlog(stored.sphere.standardizer.mean, record.scale.base)) + 1e-300
+    sampled = source.tell_scale(are_transcripts=False) if record.scale.holds_levels else source.sampled
+    conversion = conversion_to(record, matrix, sampled, columns[present], mass[present].sum() / mass.sum())
     return aligned_at(rescaled(matrix, conversion), columns)
 
 
@@ -141,19 +138,13 @@ def align(
     """Find a model's features in the data, on its scale. Give ``reference`` if these are other cells."""
     if stored.params.get("use_rep") is not None:
         return _embedding_columns(adata, stored, None if isinstance(layer, Default) else layer)
-    use_raw = _reads_raw(adata, stored, layer)
-    layer = stored.params.get("layer") if isinstance(layer, Default) else layer
-    matrix = all_features(adata, layer, use_raw=use_raw).matrix
-    genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
-    columns = _gene_columns(genes, stored, reference)
-    _check_missing(stored, columns < 0, genes)
+    source = _query_matrix(adata, stored, layer, gene_symbols)
+    matrix, columns = source.features.matrix, _gene_columns(source.genes, stored, reference)
+    _check_missing(stored, columns < 0, source.genes)
     if reference is not None:
-        check_one_species(genes, columns[columns >= 0], matrix)
-    if stored.controls:
-        aligned = _on_any_scale(adata, stored, matrix, genes, columns)
-    else:
-        aligned = _on_the_models_scale(adata, stored, matrix, columns)
-    return aligned._replace(column_of_feature=columns_in_var(adata, columns, use_raw), use_raw=use_raw)
+        check_one_species(source.genes, columns[columns >= 0], matrix)
+    aligned = (_on_any_scale if stored.controls else _on_the_models_scale)(source, stored, columns)
+    return aligned._replace(column_of_feature=source.columns_in_var(columns), use_raw=source.use_raw)
 
 
 def _batch_codes(adata: AnnData, stored: Stored) -> Array:

@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scsrca._core.model import SphereModel
+from scsrca._core.model import Placement, SphereModel
 from scsrca._core.options import Options
 from scsrca._cycle.contrasts.model import ContrastModel
 from scsrca._cycle.contrasts.resting import Gate
+from scsrca._cycle.fitting import Fitted, Request
 from scsrca._cycle.outcome import CycleModel
 from scsrca._cycle.reference.model import Reference, ReferenceModel
 from scsrca._matrix.standardize import Standardizer
 from scsrca._scale.conversion import ScaleRecord
+from scsrca._stats.angles import wrap_positive
 from scsrca._utils.types import Array
 
 from .accessors import Key, is_accessor, is_key, restored_key, saved_key
 from .fits import FORMAT_VERSION, FitSlots, find_fit
+from .source import GeneMatrix
 
 _MODEL_KEYS = {
     "format_version",
@@ -89,6 +92,36 @@ class Stored:
         if self.batches:
             entry["batches"] = np.array(self.batches, dtype=object)
         return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in entry.items()}
+
+
+def stored_cycle(
+    fitted: Fitted, request: Request, source: GeneMatrix, params: dict[str, Any]
+) -> tuple[Stored, Placement]:
+    """Assemble the model of a cell cycle, and place its cells."""
+    fit, names, size = fitted.fit, source.features.all_names, request.n_dims + 1
+    placement = fit.sphere.place(fit.cells.on(fit.sphere))
+    stored = Stored(
+        params=params | {"layer": source.layer, "use_raw": source.use_raw},
+        genes=names[fitted.markers.columns],
+        sphere=fit.sphere,
+        angle_frame=np.eye(size),
+        report={
+            "axes": np.arange(size),
+            "search_gap": 0.0,
+            "mse": float(np.mean(placement.residuals[request.fitted] ** 2)),
+            "p_value": fit.p_value,
+            "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
+            "marker_peaks": wrap_positive(np.angle(fit.peaks)),
+            "method": "reference" if fitted.controls else "contrasts",
+            "input": str(source.sampled.scale),
+        },
+        cycle=fit.model,
+        batches=[] if request.labels is None else list(request.labels.categories),
+        controls={names[column]: symbol for column, symbol in fitted.controls.items()},
+        values=fitted.values,
+        reach=None if fitted.controls else placement.reach(request.fitted),
+    )
+    return stored, placement
 
 
 def _cycle_entry(model: CycleModel) -> dict[str, Any]:

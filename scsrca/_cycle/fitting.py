@@ -7,6 +7,7 @@ import pandas as pd
 
 from scsrca._genes.markers.matching import Markers
 from scsrca._genes.markers.table import packaged_table
+from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import aligned_at
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rescaled import rescaled
@@ -20,7 +21,7 @@ from .contrasts.fit import MIN_CELLS, fit_contrasts
 from .evidence import SIGNIFICANCE, are_strays
 from .outcome import CycleFit
 from .reference.fit import fit_to_reference
-from .reference.matching import MatchedReference
+from .reference.matching import MatchedReference, NoLevelsError, match_reference
 from .reference.model import FULL_DROP
 from .training import one_count, training_set
 
@@ -46,11 +47,15 @@ class Request(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A fit, the markers that it used, and the scale that it reads; ``None`` if it reads any."""
+    """A fit, the markers that it used, and the scale that it reads; ``None`` if it reads any.
+
+    ``controls`` has the human symbol of each control gene's column.
+    """
 
     fit: CycleFit
     markers: Markers
     values: ScaleRecord | None
+    controls: dict[int, str]
 
 
 def check_batches(request: Request) -> None:
@@ -64,7 +69,20 @@ def check_batches(request: Request) -> None:
         )
 
 
-def by_reference(
+def fit_cycle(
+    matrix: Matrix, sampled: SampledValues, genes: Genes, markers: Markers, request: Request
+) -> Fitted:
+    """Fit by the reference where absolute levels can be had, and else by contrasts."""
+    try:
+        matched = match_reference(genes, markers, sampled)
+    except NoLevelsError as error:
+        reason = str(error)
+    else:
+        return _by_reference(matrix, sampled, matched, request)
+    return _by_contrasts(matrix, sampled, markers, reason, request)
+
+
+def _by_reference(
     matrix: Matrix, sampled: SampledValues, matched: MatchedReference, request: Request
 ) -> Fitted:
     log.detail(f"placing cells on the reference by {len(matched.markers.peaks)} markers")
@@ -90,10 +108,12 @@ def by_reference(
             f"(p = {fit.p_value:.2g}), as when they are few or all in one phase. Their positions rest on the "
             "reference alone."
         )
-    return Fitted(fit, matched.markers, None)
+    return Fitted(
+        fit, matched.markers, None, dict(zip(matched.control_columns, matched.control_symbols, strict=True))
+    )
 
 
-def by_contrasts(
+def _by_contrasts(
     matrix: Matrix, sampled: SampledValues, markers: Markers, reason: str, request: Request
 ) -> Fitted:
     if (n_cells := int(request.fitted.sum())) < MIN_CELLS:
@@ -149,7 +169,7 @@ def by_contrasts(
     cells = fit.model.read(fit.sphere, rescaled(used.matrix, conversion), codes, used.feature_of_column)
     result = CycleFit(fit.sphere, fit.model, cells, fit.peaks, fit.p_value)
     _warn_about_contrasts(result, fit.has_resting, usable, reason)
-    return Fitted(result, usable, ScaleRecord.of(sampled, usable.columns, scale))
+    return Fitted(result, usable, ScaleRecord.of(sampled, usable.columns, scale), {})
 
 
 def _specificity(markers: Markers) -> Array:

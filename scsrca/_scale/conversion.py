@@ -31,6 +31,11 @@ class SampledValues(NamedTuple):
     def unlogged(self, columns: Array) -> Array:
         return unlog(self.sample[:, columns].toarray(), self.scale.base)
 
+    def of_transcripts(self) -> "SampledValues":
+        """If the features are known to be genes, large values are unlogged even without zeros."""
+        is_unlogged = self.scale.kind == "other" and self.sample.data.max(initial=0) > LARGEST_LOG
+        return self._replace(scale=Scale("shares")) if is_unlogged else self
+
     def unmixed(self) -> "SampledValues":
         if self.scale.kind == "mixed":
             raise ValueError(

@@ -61,12 +61,11 @@ def _stored_rows(sample: sparse.csr_array) -> list[Array]:
     return [row for row in np.split(sample.data, sample.indptr[1:-1]) if row.size]
 
 
-def recognise(sample: sparse.csr_array, stated_base: float | None = None, transcripts: bool = False) -> Scale:
+def recognise(sample: sparse.csr_array, stated_base: float | None = None) -> Scale:
     """Name the scale of a sample of rows, from the strongest evidence that it offers.
 
     In order: whole numbers; equal totals; the steps of one count that UMI data keep through normalising;
-    the size of the values. ``stated_base`` is believed only where the values do not tell. ``transcripts``
-    says that the features are known to be genes, so that large values are unlogged even without zeros.
+    the size of the values. ``stated_base`` is believed only where the values do not tell.
     """
     rows = _stored_rows(sample)
     if not rows:
@@ -92,7 +91,7 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
     is_logged_twice = sample.data.max() < np.log1p(LARGEST_LOG) and _common_total(
         list(map(np.expm1, rows)), np.e
     )
-    if is_logged_twice or not (is_sparse_as_cells(sample) or (transcripts and not could_be_log)):
+    if is_logged_twice or not is_sparse_as_cells(sample):
         return Scale("other")
     if not could_be_log:
         return Scale("shares")

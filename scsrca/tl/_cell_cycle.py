@@ -1,19 +1,16 @@
 import numpy as np
 from anndata import AnnData
 
-from scsrca._adata.accessors import Key, layer_name
+from scsrca._adata.accessors import Key
 from scsrca._adata.columns import Mask, batches, cell_mask
-from scsrca._adata.features import all_features, gene_holder, genes_of, sample_values
 from scsrca._adata.keys import check_key_is_free
-from scsrca._adata.raw import columns_in_var, prefers_raw
 from scsrca._adata.slots import check_writable, result_slots, write
-from scsrca._adata.stored import Stored, named_masks
-from scsrca._cycle.fitting import Request, by_contrasts, by_reference, check_batches
-from scsrca._cycle.reference.matching import match_reference
+from scsrca._adata.source import choose_matrix
+from scsrca._adata.stored import named_masks, stored_cycle
+from scsrca._cycle.fitting import Request, check_batches, fit_cycle
 from scsrca._genes.markers.parsing import MarkerInput
 from scsrca._genes.markers.peaks import timed_markers
 from scsrca._genes.mixed_species import CellsToFit
-from scsrca._stats.angles import wrap_positive
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 
@@ -108,10 +105,7 @@ def cell_cycle(
     check_count("n_dims", n_dims)
     if n_dims > 2:
         raise ValueError(f"n_dims must be 1, for the cycle's circle, or 2, for its sphere, not {n_dims}.")
-    if use_raw is None:
-        use_raw = layer is None and prefers_raw(adata, markers, gene_symbols)
-    layer = layer_name(layer)
-    features, fit_rows = all_features(adata, layer, use_raw=use_raw), cell_mask(adata, mask_obs)
+    fit_rows = cell_mask(adata, mask_obs)
     request = Request(
         fitted=np.ones(adata.n_obs, bool) if fit_rows is None else fit_rows,
         labels=None if batch_key is None else batches(adata, batch_key),
@@ -119,43 +113,15 @@ def cell_cycle(
         rng=np.random.default_rng(random_state),
     )
     check_batches(request)
-    genes = genes_of(gene_holder(adata, use_raw), gene_symbols)
-    found = timed_markers(genes, markers, CellsToFit(features.matrix, fit_rows, request.batches))
+    params = {"n_dims": n_dims, "random_state": random_state, "batch_key": batch_key}
 
     with log.task("computing the cell cycle", progress) as added:
-        sampled = sample_values(adata, features.matrix, transcripts=found.is_packaged).unmixed()
-        log.detail(f"reading {sampled.scale}")
-        matched = match_reference(genes, found, sampled)
-        if isinstance(matched, str):
-            fit, used, values = by_contrasts(features.matrix, sampled, found, matched, request)
-            controls = {}
-        else:
-            fit, used, values = by_reference(features.matrix, sampled, matched, request)
-            controls = dict(
-                zip(features.all_names[matched.control_columns], matched.control_symbols, strict=True)
-            )
-        placement = fit.sphere.place(fit.cells.on(fit.sphere))
-        source = {"layer": layer, "use_raw": bool(use_raw), "batch_key": batch_key}
-        stored = Stored(
-            params={"n_dims": n_dims, "random_state": random_state} | source | named_masks(mask_obs=mask_obs),
-            genes=features.all_names[used.columns],
-            sphere=fit.sphere,
-            angle_frame=np.eye(n_dims + 1),
-            report={
-                "axes": np.arange(n_dims + 1),
-                "search_gap": 0.0,
-                "mse": float(np.mean(placement.residuals[request.fitted] ** 2)),
-                "p_value": fit.p_value,
-                "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
-                "marker_peaks": wrap_positive(np.angle(fit.peaks)),
-                "method": "reference" if controls else "contrasts",
-                "input": str(sampled.scale),
-            },
-            cycle=fit.model,
-            batches=[] if request.labels is None else list(request.labels.categories),
-            controls=controls,
-            values=values,
-            reach=None if controls else placement.reach(request.fitted),
-        )
-        in_var = columns_in_var(adata, used.columns, use_raw)
-        return write(adata, result_slots(adata, key_added, stored, placement, in_var, fit.cells), copy, added)
+        source = choose_matrix(adata, layer, use_raw, gene_symbols, markers)
+        matrix = source.features.matrix
+        found = timed_markers(source.genes, markers, CellsToFit(matrix, fit_rows, request.batches))
+        sampled = source.tell_scale(are_transcripts=found.is_packaged)
+        fitted = fit_cycle(matrix, sampled, source.genes, found, request)
+        stored, placement = stored_cycle(fitted, request, source, params | named_masks(mask_obs=mask_obs))
+        in_var = source.columns_in_var(fitted.markers.columns)
+        slots = result_slots(adata, key_added, stored, placement, in_var, fitted.fit.cells)
+        return write(adata, slots, copy, added)

@@ -26,6 +26,10 @@ _LEAST_KNOWN_SHARE = 0.9
 _CELLS_TO_COMPARE, _LEAST_LIKENESS = 20, 0.15
 
 
+class NoLevelsError(ValueError):
+    """Absolute levels cannot be had. The text is the reason, as a clause."""
+
+
 class MatchedReference(NamedTuple):
     """The reference cut to the genes at hand, their columns, and the controls' human symbols."""
 
@@ -57,24 +61,22 @@ def find_controls(genes: Genes, symbols: Sequence[str], marker_columns: Array) -
     return np.where(is_first & ~np.isin(columns, marker_columns), columns, -1)
 
 
-def lacks_levels(sampled: SampledValues, control_columns: Array, shares: Array) -> str | None:
-    """Return why absolute levels cannot be had, if they cannot."""
+def check_levels(sampled: SampledValues, control_columns: Array, shares: Array) -> None:
     present = control_columns >= 0
     if not sampled.scale.holds_levels:
-        return f"the matrix holds {sampled.scale}"
+        raise NoLevelsError(f"the matrix holds {sampled.scale}")
     if present.mean() < _LEAST_CONTROL_SHARE:
-        return f"too few control genes are there ({present.sum()} of {len(present)})"
+        raise NoLevelsError(f"too few control genes are there ({present.sum()} of {len(present)})")
     means = sampled.unlogged(control_columns[present]).mean(axis=0)
     if not np.ptp(means):
-        return "the control genes are not detected"
+        raise NoLevelsError("the control genes are not detected")
     likeness = np.corrcoef(np.log(means + means.mean() / 20), np.log(shares[present]))[0, 1]
     if sampled.sample.shape[0] >= _CELLS_TO_COMPARE and likeness < _LEAST_LIKENESS:
-        return "the control genes' levels are unlike those of real cells"
-    return None
+        raise NoLevelsError("the control genes' levels are unlike those of real cells")
 
 
-def match_reference(genes: Genes, markers: Markers, sampled: SampledValues) -> MatchedReference | str:
-    """Return the reference for these genes, or the reason why it does not apply."""
+def match_reference(genes: Genes, markers: Markers, sampled: SampledValues) -> MatchedReference:
+    """Return the reference for these genes, or raise :class:`NoLevelsError`."""
     table = packaged_table().join(
         packaged_table("cell_cycle_reference").set_index("human_symbol"), on="human_symbol"
     )
@@ -83,15 +85,14 @@ def match_reference(genes: Genes, markers: Markers, sampled: SampledValues) -> M
     peaks = (rows["weight"] * np.exp(1j * np.radians(rows["peak_degrees"]))).to_numpy()
     is_known = (markers.table_rows >= 0) & rows["drop"].notna().to_numpy() & np.isclose(markers.peaks, peaks)
     if is_known.mean() < _LEAST_KNOWN_SHARE:
-        return "the markers are not the packaged ones"
+        raise NoLevelsError("the markers are not the packaged ones")
     if len(set(markers.table_rows[is_known])) < _LEAST_KNOWN_SHARE * is_known.sum():
-        return "many markers are there twice"
+        raise NoLevelsError("many markers are there twice")
 
     controls = packaged_table("control_genes")
     shares = controls["share"].to_numpy()
     columns = find_controls(genes, list(controls["human_symbol"]), markers.columns)
-    if reason := lacks_levels(sampled, columns, shares):
-        return reason
+    check_levels(sampled, columns, shares)
     rows, present = rows[is_known], columns >= 0
     reference = Reference(
         log_share=rows["log_share"].to_numpy(),
@@ -105,7 +106,7 @@ def match_reference(genes: Genes, markers: Markers, sampled: SampledValues) -> M
         is_known.sum() >= _LEAST_MARKERS and np.count_nonzero(reference.specificity) >= _LEAST_SPECIFIC
     )
     if not is_enough or not spans_plane(peaks[is_known]):
-        return "too few of the markers are there"
+        raise NoLevelsError("too few of the markers are there")
     if not is_known.all():
         log.notice(f"Left out {np.sum(~is_known)} of the markers, whose usual levels are not known.")
     return MatchedReference(
