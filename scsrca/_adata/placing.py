@@ -5,8 +5,9 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._cycle.cells import CellStates
-from scsrca._cycle.reference.matching import NoLevelsError, check_levels, find_controls
+from scsrca._cycle.reference.matching import NoLevelsError, check_levels
 from scsrca._cycle.reference.model import ReferenceModel
+from scsrca._genes.controls import find_controls
 from scsrca._genes.mixed_species import check_one_species
 from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import Aligned, aligned_at

@@ -45,11 +45,9 @@ class Split(NamedTuple):
 
 
 def _signs_of_species(genes: Genes) -> Iterator[list[object]]:
-    """Label the columns in each way that a species can show: genome, kind of id, case, being a repeat."""
+    """Label the columns in each way that a species can show: each part of its style, and being a repeat."""
     names = genes.spellings
-    yield [name.genome for name in names]
-    yield [name.gene_id.rstrip("0123456789") or None for name in names]
-    yield [name.symbol.isupper() if name.symbol else None for name in names]
+    yield from map(list, zip(*(name.style for name in names), strict=True))
     repeats = genes.names.duplicated()
     yield [bool(repeat or COPY_SUFFIX.search(n.symbol)) for repeat, n in zip(repeats, names, strict=True)]
 

@@ -13,6 +13,14 @@ _ANY_GENOME = re.compile(r"([A-Za-z][^_]*?)(?:_+|-{3,})(?=[A-Za-z])")
 _MIN_GENES_IN_GENOME, _MIN_SHARE_IN_GENOMES = 50, 0.8
 
 
+class Style(NamedTuple):
+    """What tells one species' names from another's; ``None`` where a name does not show it."""
+
+    genome: str
+    id_kind: str | None
+    is_upper: bool | None
+
+
 class Spelling(NamedTuple):
     """The name as given, and its parts; one that it lacks is empty. The id has no version."""
 
@@ -20,6 +28,11 @@ class Spelling(NamedTuple):
     genome: str
     symbol: str
     gene_id: str
+
+    @property
+    def style(self) -> Style:
+        is_upper = self.symbol.isupper() if self.symbol else None
+        return Style(self.genome, self.gene_id.rstrip("0123456789") or None, is_upper)
 
 
 def as_text(name: object) -> str:

@@ -1,16 +1,14 @@
 """Decide whether the packaged reference applies to a matrix, and line it up with the genes."""
 
-from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from scsrca._genes.controls import find_controls
 from scsrca._genes.markers.matching import Markers
 from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import Genes
 from scsrca._genes.phases import as_plane, spans_plane
-from scsrca._genes.spelling import Spelling, spell
 from scsrca._scale.conversion import SampledValues
 from scsrca._utils import log
 from scsrca._utils.types import Array
@@ -37,28 +35,6 @@ class MatchedReference(NamedTuple):
     markers: Markers
     control_columns: Array
     control_symbols: Array
-
-
-def _style(name: Spelling) -> tuple[str, str, bool]:
-    """Return what tells one species' genes from another's in the same matrix."""
-    return name.genome, name.gene_id.rstrip("0123456789"), name.symbol.isupper()
-
-
-def find_controls(genes: Genes, symbols: Sequence[str], marker_columns: Array) -> Array:
-    """Return each control's column, or -1. Of several, that named in the style of the markers."""
-    table = packaged_table("control_genes").set_index("human_symbol", drop=False).reindex(symbols).fillna("")
-    usual = Counter(_style(genes.spellings[column]) for column in marker_columns).most_common(1)[0][0]
-    names = [*symbols, *(ids.partition(" ")[0] or "?" for ids in [*table["human_id"], *table["mouse_id"]])]
-    hits = genes.hits(spell(names))
-    columns = np.full(len(symbols), -1)
-    for control in range(len(symbols)):
-        found = [hit for each in hits[control :: len(symbols)] for hit in each]
-        if found:
-            columns[control] = min(
-                found, key=lambda hit: (_style(genes.spellings[hit.column]) != usual, hit)
-            ).column
-    is_first = np.isin(np.arange(len(columns)), np.unique(columns, return_index=True)[1])
-    return np.where(is_first & ~np.isin(columns, marker_columns), columns, -1)
 
 
 def check_levels(sampled: SampledValues, control_columns: Array, shares: Array) -> None:
