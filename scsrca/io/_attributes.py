@@ -4,17 +4,18 @@ import re
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from scsrca._utils.messages import listing, warn
 
-from ._blocks import Plan, Source
-from ._body import Body
-from ._header import find_header, read_head
-from ._limits import within_memory
 from ._names import annotation, savable_columns
-from ._numbers import MISSING, POINT
-from ._source import parse_table
+from ._parser.blocks import Plan
+from ._parser.body import Body
+from ._parser.header import find_header, read_head
+from ._parser.limits import within_memory
+from ._parser.numbers import MISSING, POINT
+from ._parser.source import OpenTable, parse_table
 
 _SAMPLE_ID, _TISSUE_COLUMNS = "SAMPID", ("SMTSD", "SMTS")
 
@@ -33,11 +34,11 @@ def read_attributes(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis(None)
 
 
-def _parse(source: Source) -> pd.DataFrame:
-    head = read_head(source.rows())
+def _parse(table: OpenTable) -> pd.DataFrame:
+    head = read_head(table.rows())
     rows_with_id = [number for number, cells in head.items() if _SAMPLE_ID in cells]
     header = find_header(head, rows_with_id[:1])
-    body = Body(source, Plan(header, measured=[], labels=list(header.names), notation=POINT, missing=MISSING))
+    body = Body(table, Plan(header, measured=np.arange(0), notation=POINT, missing=MISSING))
     columns = {header.names[position]: cells for position, cells in body.text.items()}
     samples = columns.pop(_SAMPLE_ID if _SAMPLE_ID in columns else next(iter(columns)))
     attributes = {name: annotation(cells, POINT) for name, cells in columns.items()}

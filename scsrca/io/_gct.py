@@ -13,19 +13,20 @@ from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
 from ._attributes import join_attributes, read_attributes, samples_of_tissue
-from ._header import Row
-from ._limits import VALUE_BYTES, check_room, within_memory
-from ._lines import Lines
 from ._names import annotation, categories, savable_columns, unique_names
-from ._numbers import MISSING, POINT
-from ._text import parse_text
+from ._parser.blocks import BLOCK_CELLS
+from ._parser.header import Row
+from ._parser.limits import VALUE_BYTES, check_room, within_memory
+from ._parser.lines import Lines
+from ._parser.numbers import MISSING, POINT
+from ._parser.text import parse_text
 
-_GCT_MISSING = MISSING | {"na"}
+_GCT_MISSING = MISSING | {"na", "Nan", "-NaN", "+nan"}
 # The Connectivity Map's mark for missing metadata. In the matrix it is a number like any other.
 _CMAP_MISSING = frozenset(f"{-666:.{decimals}f}" for decimals in range(10))
 _METADATA_MISSING = _GCT_MISSING | _CMAP_MISSING
 _MAX_COUNTED_ROWS = 1_000_000
-# A gene's labels as Python strings, and the array of its values.
+# A gene's labels as Python strings, and the lists that hold them.
 _GENE_BYTES = 400
 
 
@@ -110,7 +111,7 @@ class _Layout(NamedTuple):
 
 
 class _Content(NamedTuple):
-    """What was read of the chosen samples. ``labels`` and ``values`` have an entry for each gene."""
+    """What was read of the chosen samples. ``labels`` has an entry a gene, and ``values`` blocks of genes."""
 
     samples: list[str]
     sample_fields: dict[str, list[str]]
@@ -188,19 +189,18 @@ def _choose(samples: list[str], wanted: set[str] | None, in_tissue: set[str] | N
     return chosen
 
 
-def _numbers(cells: list[str], line: int, samples: list[str]) -> Array:
-    try:
-        return np.array(cells, dtype=np.float64)
-    except ValueError:
-        cells = list(map(_clean, cells))
+def _numbers(rows: list[Row], samples: list[str]) -> Array:
+    cells = [cell for row in rows for cell in row.cells]
     values = POINT.parse(cells)
-    for cell, value, sample in zip(cells, values, samples, strict=True):
-        if np.isnan(value) and cell not in _GCT_MISSING:
+    left = np.flatnonzero(np.isnan(values))
+    values[left] = POINT.parse([_clean(cells[i]) for i in left])
+    for i in np.flatnonzero(np.isnan(values)):
+        if (cell := _clean(cells[i])) not in _GCT_MISSING:
             raise ValueError(
-                f"Line {line}, sample {sample!r} holds {cell[:80]!r}, which is no number with a decimal "
-                "point. Correct it."
+                f"Line {rows[i // len(samples)].number}, sample {samples[i % len(samples)]!r} holds "
+                f"{cell[:80]!r}, which is no number with a decimal point. Correct it."
             )
-    return values
+    return values.reshape(-1, len(samples))
 
 
 def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -> _Content:
@@ -217,7 +217,7 @@ def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -
         f"It declares {layout.n_genes} genes x {layout.n_samples} samples, and reading {len(chosen)} of them",
     )
     content = _Content(samples, sample_fields={}, label_names=layout.label_names, labels=[], values=[])
-
+    pending: list[Row] = []
     for count, (number, row) in enumerate(rows):
         if count == layout.n_sample_fields + layout.n_genes:
             raise layout.mismatch(f"more genes: line {number} is the first surplus row")
@@ -228,9 +228,12 @@ def _parse(wanted: set[str] | None, in_tissue: set[str] | None, text: IO[str]) -
             content.sample_fields[_clean(row[0])] = list(map(_clean, cells))
             continue
         content.labels.append(list(map(_clean, row[:n_labels])))
-        content.values.append(_numbers(cells, number, samples))
-    if len(content.values) != layout.n_genes or not content.values:
-        raise layout.mismatch(f"{len(content.values)} genes x {layout.n_samples} samples")
+        pending.append(Row(number, cells))
+        if len(pending) * len(cells) >= BLOCK_CELLS or len(content.labels) == layout.n_genes:
+            content.values.append(_numbers(pending, samples))
+            pending.clear()
+    if len(content.labels) != layout.n_genes or not content.labels:
+        raise layout.mismatch(f"{len(content.labels)} genes x {layout.n_samples} samples")
     return content
 
 
@@ -240,7 +243,9 @@ def _assemble(content: _Content) -> AnnData:
     }
     obs = pd.DataFrame(fields, index=unique_names(content.samples, "samples"))
     var = _gene_table(content.label_names, content.labels)
-    return AnnData(np.stack(content.values, axis=1), obs=savable_columns(obs), var=savable_columns(var))
+    X = np.empty((len(obs), len(var)))
+    np.concatenate(content.values, out=X.T)
+    return AnnData(X, obs=savable_columns(obs), var=savable_columns(var))
 
 
 def _gene_table(names: list[str], labels: list[list[str]]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from anndata.utils import make_index_unique
 
 from scsrca._utils.messages import listing, warn
 
-from ._numbers import MISSING, Notation, are_codes, is_number
+from ._parser.numbers import MISSING, Notation, are_codes, is_number
 
 
 def unique_names(names: Sequence[str], what: str) -> pd.Index:

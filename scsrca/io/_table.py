@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,15 +12,14 @@ from scsrca._utils.checks import check_choice, check_count
 from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
-from ._blocks import Source
-from ._body import Body
-from ._columns import read_body, warn_of_lost_measurements
-from ._header import Head, Header, UnnamedValueError, find_header, read_head
 from ._imaging import point_out_identifiers, qupath_labels
-from ._limits import within_memory
 from ._names import annotation, savable_columns, unique_names
-from ._numbers import MISSING, is_number, numbers_among
-from ._source import parse_table
+from ._parser.body import Body
+from ._parser.columns import read_body, warn_of_lost_measurements
+from ._parser.header import Header, UnnamedValueError, find_header, read_head
+from ._parser.limits import within_memory
+from ._parser.numbers import MISSING, is_number, numbers_among
+from ._parser.source import OpenTable, parse_table
 
 _SUMMARY_LABELS = {"total", "grand total", "sum", "mean", "average", "median"}
 
@@ -89,28 +88,17 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise ValueError(f"delimiter must be one character, such as ',', ';' or '\\t', not {delimiter!r}.")
-    request = _Request(
-        index_name=index,
-        annotations=_as_strings(annotations),
-        genes_in_rows=genes_in_rows,
-        header_rows=_as_row_numbers(header_row),
-        decimal=decimal,
-        missing=MISSING.union(_as_strings(na_values)),
+    header_rows = [] if header_row is None else np.atleast_1d(header_row).tolist()
+    for number in header_rows:
+        check_count("header_row", number)
+    assign_roles = partial(_assign_roles, index, _as_strings(annotations), genes_in_rows)
+    read = partial(
+        _read, assign_roles, sorted(set(header_rows)), decimal, MISSING.union(_as_strings(na_values))
     )
     file = Path(path).expanduser()
     with within_memory(file):
-        read = partial(_read, request)
         body, roles = parse_table(file, read, sheet=sheet, delimiter=delimiter, encoding=encoding)
         return _assemble(body, roles, genes_in_rows)
-
-
-class _Request(NamedTuple):
-    index_name: str | None
-    annotations: list[str]
-    genes_in_rows: bool
-    header_rows: list[int]
-    decimal: str | None
-    missing: frozenset[str]
 
 
 class _Roles(NamedTuple):
@@ -130,25 +118,28 @@ def _as_strings(values: str | Sequence[str]) -> list[str]:
     return [values] if isinstance(values, str) else [str(value) for value in values]
 
 
-def _as_row_numbers(header_row: int | Sequence[int] | None) -> list[int]:
-    if header_row is None:
-        return []
-    numbers = np.atleast_1d(header_row).tolist()
-    for number in numbers:
-        check_count("header_row", number)
-    return sorted(set(numbers))
+def _read(
+    assign_roles: Callable[[dict[int, str]], _Roles],
+    header_rows: list[int],
+    decimal: str | None,
+    missing: frozenset[str],
+    table: OpenTable,
+) -> tuple[Body, _Roles]:
+    def read_below(header: Header) -> tuple[Body, _Roles]:
+        roles = assign_roles(header.names)
+        row_names = {position for position in (roles.row_names, roles.row_numbers) if position is not None}
+        labels = row_names | roles.annotations | roles.known_labels
+        return read_body(table, head, header, labels, row_names, decimal, missing), roles
 
-
-def _read(request: _Request, source: Source) -> tuple[Body, _Roles]:
-    head = read_head(source.rows(), request.header_rows)
-    header = find_header(head, request.header_rows)
+    head = read_head(table.rows(), header_rows)
+    header = find_header(head, header_rows)
     try:
-        return _read_below(header, head, request, source)
+        return read_below(header)
     except UnnamedValueError as error:
         if not header.is_one_short or error.position != header.width - 1:
             raise
     # What looked like a trailing separator is a last column that starts empty.
-    result = _read_below(header.shifted(), head, request, source)
+    result = read_below(header.shifted())
     warn(
         "The header is one name short, so the first column was taken for the rows' names, as R writes them. "
         "If instead the rows end in a separator, remove the stray values after it."
@@ -156,38 +147,25 @@ def _read(request: _Request, source: Source) -> tuple[Body, _Roles]:
     return result
 
 
-def _read_below(header: Header, head: Head, request: _Request, source: Source) -> tuple[Body, _Roles]:
-    roles = _assign_roles(header.names, request)
-    row_names = {position for position in (roles.row_names, roles.row_numbers) if position is not None}
-    body = read_body(
-        source,
-        head,
-        header,
-        labels=row_names | roles.annotations | roles.known_labels,
-        row_names=row_names,
-        decimal=request.decimal,
-        missing=request.missing,
-    )
-    return body, roles
-
-
-def _assign_roles(names: dict[int, str], request: _Request) -> _Roles:
+def _assign_roles(
+    named_index: str | None, annotations: list[str], genes_in_rows: bool, names: dict[int, str]
+) -> _Roles:
     positions = {name: position for position, name in names.items()}
-    asked_for = [name for name in (request.index_name, *request.annotations) if name is not None]
+    asked_for = [name for name in (named_index, *annotations) if name is not None]
     if absent := [name for name in asked_for if name not in positions]:
         raise KeyError(
             f"The table has no column {listing(absent)}. Its columns are: {listing(positions, 30)}."
         )
-    first, index = next(iter(positions)), request.index_name
-    first_names_genes = request.genes_in_rows and first not in request.annotations
+    first, index = next(iter(positions)), named_index
+    first_names_genes = genes_in_rows and first not in annotations
     if index is None and (not first or first_names_genes):
         index = first
     return _Roles(
         row_names=None if index is None else positions[index],
         row_numbers=positions.get("") if index else None,
-        annotations={positions[name] for name in request.annotations},
+        annotations={positions[name] for name in annotations},
         known_labels={positions[name] for name in qupath_labels(positions)},
-        index_is_assumed=request.index_name is None,
+        index_is_assumed=named_index is None,
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from scsrca import read_gct, read_table
 from scsrca._utils import memory
-from scsrca.io import _body, _lines, _workbook
+from scsrca.io._parser import body, lines, workbook
 
 from helpers import peak_bytes
 
@@ -50,7 +50,7 @@ def test_text_past_a_limit_is_refused(tmp_path, reader, start, unit, mebibytes, 
 
 
 def test_endless_empty_lines_are_refused(read, monkeypatch):
-    monkeypatch.setattr(_lines, "MAX_EMPTY_LINES", 100)
+    monkeypatch.setattr(lines, "MAX_EMPTY_LINES", 100)
     assert read("a,b\n1,2\n" + ",\n" * 100).shape == (1, 2)
     with pytest.raises(ValueError, match="After line 2 come more than 100 empty lines"):
         read("a,b\n1,2\n" + ",\n" * 101)
@@ -73,7 +73,7 @@ def test_a_far_cell_with_only_a_format_is_ignored(tmp_path):
 
 
 def test_a_sheet_that_spans_too_many_cells_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(_workbook, "MAX_SHEET_CELLS", 20_000)
+    monkeypatch.setattr(workbook, "MAX_SHEET_CELLS", 20_000)
     path = workbook_with(tmp_path / "a.xlsx", ("XFD2", None), ("XFD3", None))
     refuse(read_table, path, "At row 3.*20,000 cells")
 
@@ -100,6 +100,6 @@ def test_what_memory_cannot_hold_is_refused(tmp_path, monkeypatch, reader, conte
 
 
 def test_a_failed_allocation_names_the_file(read, monkeypatch):
-    monkeypatch.setattr(_body.Body, "take_matrix", lambda *_, **__: bytearray(2**62))
+    monkeypatch.setattr(body.Body, "take_matrix", lambda *_, **__: bytearray(2**62))
     with pytest.raises(ValueError, match=r"table\.csv is too large for the memory available"):
         read("a,b\n1,2\n")

@@ -1,11 +1,15 @@
 """Tables that reach far beyond the head, from which their layout is guessed."""
 
+from contextlib import suppress
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from scsrca import read_table
-from scsrca.io import _compiled, _delimited
+from scsrca.io._parser import delimited
+from scsrca.io._parser.numbers import Notation
 
 from helpers import peak_bytes
 
@@ -23,7 +27,7 @@ def table(column, late_cell=None, delimiter=","):
 
 @pytest.mark.parametrize("delimiter", [",", ";"])
 def test_an_ordinary_body_is_not_read_cell_by_cell(read, monkeypatch, delimiter):
-    monkeypatch.delattr(_delimited, "text_block")
+    monkeypatch.delattr(delimited, "text_block")
     text = table("2.5" if delimiter == "," else "2,5", delimiter=delimiter)
     assert (read(text).X[:, 1] == 2.5).all()
 
@@ -105,16 +109,26 @@ def test_lines_longer_than_csvs_limit_on_a_cell(read):
 
 
 @pytest.mark.parametrize("spelling", ["{!r}", "{:.4g}", "{:.40f}"])
-def test_numbers_are_rounded_as_python_rounds_them(read, monkeypatch, spelling):
+def test_numbers_are_rounded_as_python_rounds_them(read, spelling):
     rng = np.random.default_rng(0)
     numbers = rng.normal(size=N_ROWS) * 10.0 ** rng.integers(-25, 25, N_ROWS)
     cells = list(map(spelling.format, numbers.tolist()))
     assert read(table(cells)).X[:, 1].tolist() == list(map(float, cells))
-    monkeypatch.setattr(_compiled, "_EXACT_CELLS", 0)
-    np.testing.assert_allclose(read(table(cells)).X[:, 1], list(map(float, cells)), rtol=2e-15)
 
 
 def test_memory_stays_near_the_size_of_the_result(tmp_path):
     values = np.random.default_rng(0).gamma(2, 2, (2000, 100)).round(4)
     pd.DataFrame(values).add_prefix("f").to_csv(tmp_path / "a.csv", index=False)
     assert peak_bytes(lambda: read_table(tmp_path / "a.csv")) < 4 * values.nbytes
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_every_short_word_is_converted_as_python_converts_it(decimal):
+    def by_python(word):
+        with suppress(ValueError):
+            return float(word)
+        return np.nan
+
+    words = ["".join(letters) for length in range(7) for letters in product("07.-+e", repeat=length)]
+    values = Notation(decimal, grouped=False).parse([word.replace(".", decimal) for word in words])
+    np.testing.assert_array_equal(values, list(map(by_python, words)))

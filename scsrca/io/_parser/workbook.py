@@ -9,13 +9,11 @@ from typing import Any
 
 from scsrca._utils.messages import listing
 
-from ._blocks import Block, Plan, text_block
-from ._header import Row
-from ._limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, WORKBOOK_EXPANSION
-from ._lines import BLANK
-from ._numbers import FORMULA_ERRORS, StoredNumber
-
-_BLOCK_CELLS = 2**16
+from .blocks import BLOCK_CELLS, Block, Plan, text_block
+from .header import Row
+from .limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, WORKBOOK_EXPANSION
+from .lines import BLANK
+from .numbers import FORMULA_ERRORS, StoredNumber
 
 
 def _unreadable(name: str, error: Exception) -> Exception:
@@ -52,8 +50,8 @@ class Sheet:
     def blocks(self, plan: Plan) -> Iterator[Block]:
         """Yield all that is below the header."""
         body = (row for row in self.rows() if row.number > plan.header.row)
-        n_rows = max(1, _BLOCK_CELLS // plan.header.width)
-        while len((block := text_block(islice(body, n_rows), plan)).rows):
+        n_rows = max(1, BLOCK_CELLS // plan.header.width)
+        while len((block := text_block(islice(body, n_rows), plan.header)).rows):
             yield block
 
     def _stored_rows(self) -> Iterator[tuple[object, ...]]:

@@ -10,7 +10,7 @@ from typing import IO, TypeVar
 
 from scsrca._utils import log
 
-from ._limits import GZIP_EXPANSION, MIB
+from .limits import GZIP_EXPANSION, MIB
 
 T = TypeVar("T")
 

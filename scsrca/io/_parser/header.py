@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from scsrca._utils.messages import listing
 
-from ._numbers import MISSING, is_number, numbers_among
+from .numbers import MISSING, is_number, numbers_among
 
 Head: TypeAlias = dict[int, list[str]]
 """The first rows that hold anything, by their number in the file, from 1."""

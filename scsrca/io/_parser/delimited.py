@@ -9,10 +9,12 @@ from itertools import islice
 from math import inf
 from typing import IO
 
-from ._blocks import Block, Plan, text_block
-from ._compiled import compiled_block
-from ._header import Row
-from ._lines import BLANK, Lines, check_line
+import numpy as np
+
+from .blocks import BLOCK_CELLS, Block, Plan, text_block
+from .header import Row
+from .lines import BLANK, Lines, check_line
+from .plain_numbers import convert_plain
 
 # In order of preference: commas are the likeliest to occur within cells.
 _DELIMITERS = "\t;|,"
@@ -20,57 +22,76 @@ _SAMPLE_LINES = 200
 _MAX_LINES_IN_ROW = 100_000
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
 
-_FIRST_BLOCK_CELLS = 2**15
-_BLOCK_CELLS = 2**18
-_WIDE_BLOCK_CELLS = 2**22
-# pandas spends as much on setting up a column as on some hundred cells.
-_WIDE_BLOCK_LINES = 512
-_MIN_COMPILED_LINES = 32
-
 
 class DelimitedText:
-    """A table in text. pandas reads its body; Python's ``csv`` reads the head and any irregular block."""
+    """A table in text. Python's ``csv`` splits only the head, and blocks that are irregular."""
 
     def __init__(self, text: IO[str], delimiter: str | None) -> None:
         self._text = text
         sample = Lines(text, delimiter or _DELIMITERS).peek(_SAMPLE_LINES)
         self._hint = _EXCEL_HINT.fullmatch(sample[0]) if sample else None
-        self._delimiter = delimiter or (self._hint[1] if self._hint else _detect_delimiter(sample))
-        self.delimiter: str | None = self._delimiter
+        self.delimiter = delimiter or (self._hint[1] if self._hint else _detect_delimiter(sample))
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that hold anything."""
-        return _split_rows(self._lines(), self._delimiter)
+        return _split_rows(self._lines(), self.delimiter)
 
     def blocks(self, plan: Plan) -> Iterator[Block]:
         """Yield all that is below the header."""
         lines, width = self._lines(), plan.header.width
-        for _ in _split_rows(lines, self._delimiter, until=plan.header.row):
+        for _ in _split_rows(lines, self.delimiter, until=plan.header.row):
             pass
-        while ahead := lines.peek(_block_lines(lines.number, width)):
-            block = None
-            if len(ahead) >= _MIN_COMPILED_LINES:
-                block = compiled_block(ahead, lines.number + 1, self._delimiter, plan)
+        while ahead := lines.peek(max(1, BLOCK_CELLS // width)):
+            block = _regular_block(ahead, lines.number + 1, self.delimiter, plan)
             if block is None:
-                rows = _split_rows(lines, self._delimiter, until=lines.number + len(ahead), width=width)
-                block = text_block(rows, plan)
+                rows = _split_rows(lines, self.delimiter, until=lines.number + len(ahead), width=width)
+                block = text_block(rows, plan.header)
             else:
                 lines.skip_shown()
             yield block
 
     def _lines(self) -> Lines:
-        lines = Lines(self._text, self._delimiter)
+        lines = Lines(self._text, self.delimiter)
         if self._hint:
             next(lines)
         return lines
 
 
-def _block_lines(n_passed: int, width: int) -> int:
-    """Let blocks grow with what was read, so that the room for parsing stays small beside the result."""
-    usual = _BLOCK_CELLS // width
-    if_wide = min(_WIDE_BLOCK_LINES, _WIDE_BLOCK_CELLS // width)
-    grown = max(n_passed, _FIRST_BLOCK_CELLS // width, 1)
-    return min(grown, max(usual, if_wide))
+def _regular_block(lines: list[str], first_row: int, delimiter: str, plan: Plan) -> Block | None:
+    """Return the lines as a block if each is one row, and no wider than the table."""
+    width, filling = plan.header.width, BLANK + delimiter
+    filled = [i for i, line in enumerate(lines) if line.lstrip(filling)]
+    rows = _break_at_cells([lines[i].removesuffix("\n") for i in filled], delimiter)
+    padding = [width - row.count("\n") for row in rows]
+    if not rows or min(padding) < 1:
+        return None
+    text = "".join([row + "\n" * count for row, count in zip(rows, padding, strict=True)])
+    is_measured = np.zeros((len(rows), width), dtype=bool)
+    is_measured[:, plan.measured] = True
+    values, is_digits, left = convert_plain(text, plan.notation.decimal, is_measured.ravel())
+    cells = np.empty(len(values), dtype=object)
+    cells.fill("")
+    has_blanks = any(blank in left for blank in BLANK if blank != "\n")
+    words = left.split("\n")[:-1]
+    cells[np.isnan(values)] = [word.strip(BLANK) for word in words] if has_blanks else words
+    arrays = (part.reshape(-1, width) for part in (cells, values, is_digits))
+    return Block(first_row + np.array(filled), *arrays)
+
+
+def _break_at_cells(rows: list[str], delimiter: str) -> list[str]:
+    """Put line breaks between each row's cells. Return no rows if quotes make any irregular."""
+    if delimiter != " " and not any('"' in row for row in rows):
+        return [row.replace(delimiter, "\n") for row in rows]
+    # csv is slow, so it reads only up to the last quoted cell, unless runs of spaces are the delimiter.
+    cuts = [(row + delimiter).find(delimiter, row.rfind('"') + 1 if delimiter != " " else -1) for row in rows]
+    starts = (row[:cut] for row, cut in zip(rows, cuts, strict=True))
+    try:
+        unquoted = csv.reader(starts, delimiter=delimiter, skipinitialspace=True, strict=True)
+        parts = zip(unquoted, rows, cuts, strict=True)
+        rows = ["\n".join(cells) + row[cut:].replace(delimiter, "\n") for cells, row, cut in parts]
+    except (csv.Error, ValueError):  # A quoted cell runs on into the next line.
+        return []
+    return rows if all(row.lstrip(BLANK) for row in rows) else []
 
 
 def _detect_delimiter(lines: list[str]) -> str:

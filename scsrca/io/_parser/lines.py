@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Self
 
-from ._limits import MAX_COLUMNS, MAX_EMPTY_LINES, MAX_LINE_CHARACTERS
+from .limits import MAX_COLUMNS, MAX_EMPTY_LINES, MAX_LINE_CHARACTERS
 
 BLANK = " \t\r\n\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
 

@@ -1,7 +1,7 @@
 """Decide which columns are measurements, and in which notation.
 
-The head of the file gives a guess, by which the body is read. Where the body proves the guess wrong, it is
-read again, so that the result does not depend on where in the file a cell stands.
+The head of the file gives a guess, by which the body is read. Only if the body proves the guess wrong is it
+read a second time, so that the result does not depend on where in the file a cell stands.
 """
 
 import re
@@ -13,11 +13,12 @@ import numpy as np
 
 from scsrca._utils.messages import listing, warn
 
-from ._blocks import Plan, Source
-from ._body import BadCells, Body
-from ._header import Head, Header, cells_at
-from ._limits import VALUE_BYTES, check_room
-from ._numbers import FORMULA_ERRORS, Notation, NotationVotes, are_codes, is_number, numbers_among
+from .blocks import Plan
+from .body import BadCells, Body
+from .header import Head, Header, cells_at
+from .limits import VALUE_BYTES, check_room
+from .numbers import FORMULA_ERRORS, Notation, NotationVotes, are_codes, is_number, numbers_among
+from .source import OpenTable
 
 _DIGITS = r"[-+]?[0-9][0-9.,]*"
 _DECIMAL = r"[-+]?[0-9]+[.,][0-9]+"
@@ -34,39 +35,36 @@ _DECORATED_NUMBER = re.compile(f"(?![a-zA-Z])(?:{'|'.join(_DECORATIONS)})")
 
 
 def read_body(
-    source: Source,
+    table: OpenTable,
     head: Head,
     header: Header,
-    *,
     labels: set[int],
     row_names: Collection[int],
     decimal: str | None,
     missing: frozenset[str],
 ) -> Body:
     """Read the body, with ``labels`` and every column of text kept as text. Refuse a bad cell."""
-    _check_room_for_padding(source, head, header)
+    _check_room_for_padding(table, head, header)
     head_rows = [cells_at(cells, header.names) for number, cells in head.items() if number > header.row]
     head_columns = dict(zip(header.names, zip(*head_rows, strict=True), strict=True))
     guessed = {position for position, cells in head_columns.items() if _is_label(cells, missing)}
     voting = {position: cells for position, cells in head_columns.items() if position not in row_names}
     if decimal is None:
-        votes = NotationVotes(source.delimiter)
+        votes = NotationVotes(table.delimiter)
         votes.add(chain.from_iterable(voting.values()))
         notation = votes.leading()
     else:
         notation = Notation(decimal, grouped=True)
 
     def read(text: set[int], notation: Notation) -> Body:
-        measured = [position for position in header.names if position not in text]
-        return Body(source, Plan(header, measured, sorted(text), notation, missing))
+        measured = np.array([position for position in header.names if position not in text], dtype=int)
+        return Body(table, Plan(header, measured, notation, missing))
 
     body = read(labels | guessed, notation)
-    if doubted := _doubted_measurements(body):
-        body = read(labels | guessed | doubted, notation)
-    text = labels | {position for position, cells in body.text.items() if _is_label(cells, missing)}
-    if text != set(body.text):
-        body = read(text, notation)
-    if decimal is None and (settled := _settle_notation(body, voting)) != notation:
+    text = labels | _proven_labels(body, body.text.keys() - labels)
+    settled = notation if decimal else _settle_notation(body, voting, text)
+    if (text, settled) != (set(body.text), notation):
+        del body
         body = read(text, settled)
     if body.bad_cells:
         position = min(body.bad_cells)
@@ -74,11 +72,11 @@ def read_body(
     return body
 
 
-def _check_room_for_padding(source: Source, head: Head, header: Header) -> None:
+def _check_room_for_padding(table: OpenTable, head: Head, header: Header) -> None:
     """Count the rows first if they are far shorter than the header, since padding them takes long."""
     n_columns = len(header.names)
     if 4 * len(head[max(head)]) < n_columns:
-        for n_rows, _ in enumerate(source.rows()):
+        for n_rows, _ in enumerate(table.rows()):
             if n_rows % 1024 == 0:
                 check_room(n_rows * n_columns * VALUE_BYTES, f"Padding its rows to {n_columns:,} columns")
 
@@ -93,28 +91,24 @@ def _is_label(cells: Collection[str], missing: frozenset[str]) -> bool:
     return are_codes(present) or 2 * len(numbers_among(present)) < len(present)
 
 
-def _doubted_measurements(body: Body) -> set[int]:
-    """Return the measured columns that the rows beyond the head make look like labels."""
-    doubted = body.zero_padded - body.fractional - set(body.bad_cells)
-    for position, bad in body.bad_cells.items():
-        n_present = body.n_numbers[position] + bad.count
-        if 2 * bad.n_words > n_present:
-            doubted.add(position)
-    return doubted
+def _proven_labels(body: Body, guessed: set[int]) -> set[int]:
+    """Return the columns that are labels by all their cells, whether they were read as text or not."""
+    wordy = {at for at, bad in body.bad_cells.items() if 2 * bad.n_words > body.n_numbers[at] + bad.count}
+    return body.codes | wordy | {at for at in guessed if _is_label(body.text[at], body.plan.missing)}
 
 
-def _settle_notation(body: Body, head_columns: Mapping[int, Sequence[str]]) -> Notation:
+def _settle_notation(body: Body, head_columns: Mapping[int, Sequence[str]], labels: set[int]) -> Notation:
     """Let the cells at hand vote, unless the measurements have decimals and all fit the notation in use."""
     notation, votes = body.plan.notation, body.votes
-    has_other_notation = any(bad.n_words < bad.count for bad in body.bad_cells.values())
-    is_confirmed = bool(body.fractional) and not has_other_notation
-    for position, cells in head_columns.items():
-        if position in body.text:
-            votes.add(body.text[position])
-        elif not is_confirmed:  # The cells that did not convert have voted already.
-            votes.add(compress(cells, ~np.isnan(notation.parse(cells))))
-    if is_confirmed:
+    for position in body.text.keys() & head_columns:
+        votes.add(body.text[position])
+    has_other_notation = any(
+        bad.n_words < bad.count for at, bad in body.bad_cells.items() if at not in labels
+    )
+    if body.has_decimals and not has_other_notation:
         return notation if notation.grouped else votes.with_mark(notation.decimal)
+    cells = [cell for at, column in head_columns.items() if at not in body.text for cell in column]
+    votes.add(compress(cells, ~np.isnan(notation.parse(cells))))  # The others have voted already.
     return votes.decide()
 
 

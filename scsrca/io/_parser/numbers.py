@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from scsrca._utils.types import Array
+
+from .plain_numbers import convert_plain
 
 MISSING = frozenset({"", "NA", "N/A", "N/a", "n/a", "#N/A", "<NA>", "NaN", "NAN", "nan", "-nan"})
 FORMULA_ERRORS = frozenset(
@@ -16,21 +17,18 @@ FORMULA_ERRORS = frozenset(
 _MINUS = "\N{MINUS SIGN}"
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _OTHER_MARK = {".": ",", ",": "."}
-# Cells are converted in runs, so that one odd cell slows down only its neighbours.
-_RUN_CELLS = 256
 
 
 def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{groupers}][0-9]{{3}})+)"
     digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-    return re.compile(rf"[-+{_MINUS}]?(?:{digits}|[iI]nf(?:inity)?)")
+    return re.compile(rf"[-+{_MINUS}]?(?:{digits}|(?i:inf(?:inity)?))")
 
 
 _GROUPED = {mark: _pattern(mark, _GAPS + other) for mark, other in _OTHER_MARK.items()}
 _UNGROUPED = {mark: _pattern(mark, _GAPS) for mark in _OTHER_MARK}
 # Looking at the first character first turns most text away at once.
 _EITHER = re.compile(rf"(?=[-+{_MINUS}0-9.,iI])(?:{_GROUPED['.'].pattern}|{_GROUPED[','].pattern})")
-_PLAIN_CHARACTERS = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in _OTHER_MARK}
 _TO_PLAIN = {
     mark: str.maketrans({mark: ".", _MINUS: "-"} | dict.fromkeys(_GAPS + other))
     for mark, other in _OTHER_MARK.items()
@@ -54,14 +52,14 @@ def numbers_among(cells: Iterable[str]) -> list[str]:
     return list(filter(_EITHER.fullmatch, cells))
 
 
-def any_zero_padded(cells: Iterable[str]) -> bool:
+def is_zero_padded(cell: str) -> bool:
     """Tell whether a cell is like 007."""
-    return any(map(_ZERO_PADDED.fullmatch, cells))
+    return _ZERO_PADDED.fullmatch(cell) is not None
 
 
 def are_codes(cells: Collection[str]) -> bool:
     """Tell labels such as 001 from measurements, which nobody pads with zeros."""
-    return all(map(str.isdigit, cells)) and any_zero_padded(cells)
+    return all(map(str.isdigit, cells)) and any(map(is_zero_padded, cells))
 
 
 class Notation(NamedTuple):
@@ -72,17 +70,13 @@ class Notation(NamedTuple):
 
     def parse(self, cells: Sequence[str]) -> Array:
         """Return the numbers, with NaN for every cell that is none."""
-        values = np.empty(len(cells))
-        for start in range(0, len(cells), _RUN_CELLS):
-            run = slice(start, start + _RUN_CELLS)
-            values[run] = self._parse_run(cells[run])
+        lines = "\n".join([*cells, ""])
+        if lines.count("\n") > len(cells):
+            lines = "".join(cell.replace("\n", "?") + "\n" for cell in cells)
+        values, _, _ = convert_plain(lines, self.decimal)
+        left = np.flatnonzero(np.isnan(values))
+        values[left] = [self._parse_cell(cells[i]) for i in left.tolist()]
         return values
-
-    def _parse_run(self, cells: Sequence[str]) -> list[float]:
-        if _PLAIN_CHARACTERS[self.decimal].fullmatch("".join(cells)):
-            with suppress(ValueError):
-                return [float(cell.replace(",", ".") or "nan") for cell in cells]
-        return list(map(self._parse_cell, cells))
 
     def _parse_cell(self, cell: str) -> float:
         if isinstance(cell, StoredNumber):

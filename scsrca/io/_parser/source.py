@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-from ._blocks import Source
-from ._delimited import DelimitedText
-from ._text import parse_text
-from ._workbook import open_sheet
+from .delimited import DelimitedText
+from .text import parse_text
+from .workbook import Sheet, open_sheet
 
 T = TypeVar("T")
+OpenTable: TypeAlias = DelimitedText | Sheet
 
 
 def parse_table(
     path: Path,
-    parse: Callable[[Source], T],
+    parse: Callable[[OpenTable], T],
     *,
     sheet: str | int | None = None,
     delimiter: str | None = None,
@@ -28,8 +28,8 @@ def parse_table(
             f"{path.name} is an old .xls or a password-protected workbook. Save it as .xlsx or CSV."
         )
     if magic == b"PK\x03\x04":
-        with open_sheet(path, sheet) as source:
-            return parse(source)
+        with open_sheet(path, sheet) as table:
+            return parse(table)
     if sheet is not None:
         raise ValueError(f"{path.name} is not a workbook and has no sheets. Leave out sheet.")
     return parse_text(path, lambda text: parse(DelimitedText(text, delimiter)), encoding)
