@@ -11,9 +11,9 @@ from scsrca._genes.controls import find_controls
 from scsrca._genes.mixed_species import check_one_species
 from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import Aligned, aligned_at
-from scsrca._matrix.rescaled import rescaled, unlog
 from scsrca._matrix.standardize import Projection
 from scsrca._scale.conversion import conversion_to, unlogged
+from scsrca._scale.rescaled import rescaled, unlog
 from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.rescaled import Conversion, rescaled, unlog, unlogged_row_sums
 from scsrca._matrix.sample import sample_rows
 from scsrca._utils import log
 from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
-from .detection import LARGEST_LOG, Scale, looks_unlogged
+from .detection import Scale, looks_unlogged
+from .rescaled import LARGEST_LOG, Conversion, rescaled, unlog, unlogged_row_sums
 
 # Totals this close are the same but for a few filtered genes, or for rounding.
 _SAME_TOTAL, _ROUNDING = 0.01, 2e-5

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq, minimize_scalar
 
-from scsrca._matrix.rescaled import unlog
 from scsrca._utils.types import Array
 
+from .rescaled import LARGEST_LOG, unlog
+
 USUAL_BASES = (np.e, 2.0, 10.0)
-# Above any logarithm of expression, be it log2 of intensities or cycles of a PCR.
-LARGEST_LOG = 45.0
 # Log-normalised values are rarely whole, so whole numbers above this suggest counts.
 _LARGEST_WHOLE_LOG = 3
 # The top of unlogged expression is many times its mean. For percentages or coordinates it is about twice.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from scsrca._matrix.blocks import Block
+from scsrca._matrix.matrix import Matrix
 from scsrca._utils.types import Array
 
-from .blocks import Block
-from .matrix import Matrix
-
-_FAR_PAST_ANY_LOG = 50
+# Above any logarithm of expression, be it log2 of intensities or cycles of a PCR.
+LARGEST_LOG = 45.0
 
 
 class Conversion(NamedTuple):
@@ -31,7 +31,7 @@ class Conversion(NamedTuple):
         return sparse.csr_array((data, block.indices, block.indptr), block.shape)
 
     def _convert(self, values: Array, factors: Array) -> Array:
-        if self.from_base is not None and (largest := values.max(initial=0)) > _FAR_PAST_ANY_LOG:
+        if self.from_base is not None and (largest := values.max(initial=0)) > LARGEST_LOG:
             raise ValueError(
                 f"Most cells hold log values, but one holds {largest:,.0f}. Put all cells on one scale."
             )
