@@ -51,7 +51,7 @@ def persisted_if_small(array: Any) -> Any:
     client = _active_client()
     if client is None:
         return array
-    room = sum(worker["memory_limit"] or 0 for worker in client.scheduler_info()["workers"].values())
+    room = client.scheduler_info()["total_memory"]  # Its list of workers may stop at five.
     size = dask.delayed(_bytes_per_entry)(array.to_delayed()[0, 0]).compute() * array.size
     return client.persist(array) if size <= _PERSISTED_SHARE * room else array
 

@@ -10,6 +10,7 @@ from dask.distributed import Client, LocalCluster
 from scipy import sparse
 
 import scsrca
+from scsrca._matrix import cluster as on_dask
 
 from helpers import assert_same_result, simulated
 
@@ -63,3 +64,12 @@ def test_losing_a_worker_changes_nothing(client, expected, tmp_path):
     scsrca.tl.srca(adata)
     assert (tmp_path / "blown").exists()
     assert_same_result(adata, expected)
+
+
+@pytest.mark.parametrize(("workers_needed", "is_kept"), [(6.5, True), (7.5, False)])
+def test_the_memory_of_every_worker_counts(monkeypatch, workers_needed, is_kept):
+    array, limit = da.ones((100, 10), chunks=(50, -1)), 2**31
+    monkeypatch.setattr(on_dask, "_PERSISTED_SHARE", array.nbytes / (workers_needed * limit))
+    options = {"threads_per_worker": 1, "memory_limit": limit, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=7, processes=False, protocol="tcp", **options) as cluster, Client(cluster):
+        assert (on_dask.persisted_if_small(array) is not array) == is_kept
