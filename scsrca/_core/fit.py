@@ -45,7 +45,7 @@ class Fit:
             warn(
                 f"The data are flat: the best sphere has a radius of {self.model.radius:.4g}, far beyond "
                 "their spread, so it is no more than a plane and its centre and radius mean little. "
-                "Try another n_dims or other features, or use PCA."
+                "Try another n_dims, other features, scale=True if their units differ, or PCA."
             )
 
 

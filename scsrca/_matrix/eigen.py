@@ -1,6 +1,7 @@
 """Leading eigenpairs of a symmetric matrix, stored or known only by its products."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -16,30 +17,72 @@ _LAPACK_SIZE = 3500
 _ARPACK_SIZE, _ARPACK_ROWS_A_VECTOR, _ARPACK_RESTARTS = 1000, 40, 12
 # Eigenvalues closer than this share of the first count as equal.
 _TIE = 1e-8
-# On every residual, relative to the first eigenvalue. Well separated axes end up far more exact.
+# On every residual, relative to its own eigenvalue. Well separated axes end up far more exact.
 _TOLERANCE = 1e-7
+# As shares of the trace: the least residual that rounding allows, and an eigenvalue that is only rounding.
+_LEAST_RESIDUAL, _NULL = 2e-15, 1e-13
+# Pairs this far below the first lose digits to it.
+_WIDE_SPREAD = 1e-6
 _MAX_STEPS = 500
 _SPARE_VECTORS = 3
 _BLOCKS_KEPT, _BLOCKS_AT_MOST = 4, 12
 
+Pairs = tuple[Array, Array]
+Product = Callable[[Array], Array]
 
-def top_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array]:
-    """Return the largest eigenvalues, descending, and their vectors. May overwrite the matrix."""
+
+def top_eigenpairs(symmetric: Array, count: int) -> Pairs:
+    """Return the largest eigenvalues, descending, and their vectors. Mere rounding error becomes zero."""
+    if len(symmetric) > _LAPACK_SIZE and is_worth_iterating(len(symmetric), count):
+        return iterate_eigenpairs(symmetric.__matmul__, symmetric.diagonal(), count)
+    return solve_in_stages(partial(_direct_eigenpairs, symmetric), symmetric.diagonal(), count)
+
+
+def iterate_eigenpairs(multiply: Product, diagonal: Array, count: int) -> Pairs:
+    """Do as :func:`top_eigenpairs` for a matrix known by its products and its diagonal."""
+    return solve_in_stages(partial(_block_lanczos, multiply), diagonal, count)
+
+
+def solve_in_stages(solve: Callable[[Array, int, float], Pairs], diagonal: Array, count: int) -> Pairs:
+    """Solve again without the leading pairs, for as long as that frees the others of their rounding error.
+
+    An entry's error is in proportion to the deviations of its row and column. So the error of a feature
+    in huge units lies along its own axis, and goes when that is projected out.
+    """
+    values, vectors = np.empty(count), np.empty((len(diagonal), count))
+    n_settled, trace = 0, float(diagonal.sum())
+    while True:
+        rest = slice(n_settled, None)
+        values[rest], vectors[:, rest] = solve(vectors[:, :n_settled], count - n_settled, trace)
+        values[rest][values[rest] <= _NULL * min(trace, values[0])] = 0
+        n_settled += int(np.sum(values[rest] > _WIDE_SPREAD * values[n_settled]))
+        share_left = np.maximum(1 - np.sum(vectors[:, :n_settled] ** 2, axis=1), np.finfo(float).eps)
+        before, trace = trace, float(diagonal @ share_left)
+        if n_settled == count or not trace < before / 100:
+            return values, vectors
+
+
+def _without(axes: Array, columns: Array) -> Array:
+    """Project orthonormal ``axes`` out of ``columns``."""
+    for _ in range(2 if axes.size else 0):  # Once is not enough in floating point.
+        columns = columns - axes @ (axes.T @ columns)
+    return columns
+
+
+def _direct_eigenpairs(symmetric: Array, settled: Array, count: int, trace: float) -> Pairs:
     size = len(symmetric)
-    if size > _LAPACK_SIZE and is_worth_iterating(size, count):
-        return iterate_eigenpairs(symmetric.__matmul__, size, count)
-    if size >= max(_ARPACK_SIZE, _ARPACK_ROWS_A_VECTOR * count) and (
+    if settled.size:  # The settled axes go to the bottom, where they cannot be found again.
+        symmetric = _without(settled, _without(settled, symmetric).T) - trace * settled @ settled.T
+    elif size >= max(_ARPACK_SIZE, _ARPACK_ROWS_A_VECTOR * count) and (
         found := _proven_eigenpairs(symmetric, count)
     ):
         return found
-    values, vectors = linalg.eigh(
-        symmetric.T, subset_by_index=(size - count, size - 1), overwrite_a=True, check_finite=False
-    )
+    values, vectors = linalg.eigh(symmetric.T, subset_by_index=(size - count, size - 1), check_finite=False)
     return values[::-1], vectors[:, ::-1]
 
 
 @serial_blas()  # Threads gain little on steps this short, and lose much on a busy machine.
-def _proven_eigenpairs(symmetric: Array, count: int) -> tuple[Array, Array] | None:
+def _proven_eigenpairs(symmetric: Array, count: int) -> Pairs | None:
     """Return ARPACK's leading eigenpairs, to full precision, if they are distinct and it missed none.
 
     With S the matrix and (L, V) the pairs, none was missed if min(L) I - (S - V L V') is positive definite.
@@ -71,13 +114,13 @@ def is_worth_iterating(size: int, count: int) -> bool:
     return size > (_BLOCKS_AT_MOST + 1) * (count + _SPARE_VECTORS)
 
 
-def iterate_eigenpairs(multiply: Callable[[Array], Array], size: int, count: int) -> tuple[Array, Array]:
-    """Find leading eigenpairs by restarted block Lanczos.
+def _block_lanczos(multiply: Product, settled: Array, count: int, trace: float) -> Pairs:
+    """Find the leading eigenpairs orthogonal to ``settled``, by restarted block Lanczos.
 
     ARPACK takes one vector a product, and so ten times the passes over the data. It can also miss
     one of two equal eigenvalues, which is just what a circle has.
     """
-    width = count + _SPARE_VECTORS
+    size, width = len(settled), count + _SPARE_VECTORS
     capacity = (_BLOCKS_AT_MOST + 1) * width
     # Vectors are rows, so that the part in use is contiguous. ``small`` is the matrix in that basis.
     basis, image, small = (
@@ -90,23 +133,24 @@ def iterate_eigenpairs(multiply: Callable[[Array], Array], size: int, count: int
         for _ in range(_MAX_STEPS):
             for _ in range(2):  # Once is not enough to stay orthogonal in floating point.
                 fresh = fresh - fresh @ basis[:used].T @ basis[:used]
-                fresh = np.linalg.qr(fresh.T)[0].T
+                fresh = np.linalg.qr(_without(settled, fresh.T))[0].T
             new, used = slice(used, used + len(fresh)), used + len(fresh)
-            basis[new], image[new] = fresh, multiply(fresh.T).T
+            basis[new], image[new] = fresh, _without(settled, multiply(fresh.T)).T
             small[new, :used] = image[new] @ basis[:used].T
             values, mixing = np.linalg.eigh(small[:used, :used])
             values, mixing = values[::-1], np.ascontiguousarray(mixing.T[::-1])
             vectors = mixing[:width] @ basis[:used]
             residuals = mixing[:width] @ image[:used] - values[:width, None] * vectors
-            unsettled = np.linalg.norm(residuals, axis=1) > _TOLERANCE * values[0]
-            if not unsettled[:count].any():
+            allowed = np.maximum(_TOLERANCE * values[:width], _LEAST_RESIDUAL * trace)
+            is_open = np.linalg.norm(residuals, axis=1) > allowed
+            if not is_open[:count].any():
                 break
             if used >= _BLOCKS_AT_MOST * width:
                 kept = mixing[: _BLOCKS_KEPT * width]
                 basis[: len(kept)], image[: len(kept)] = kept @ basis[:used], kept @ image[:used]
                 used = len(kept)
                 small[:used, :used] = np.diag(values[:used])
-            fresh = residuals[unsettled]
+            fresh = residuals[is_open]
             bar.update()
         else:
             warn("The leading axes did not fully converge. Use fewer features or a smaller n_axes.")

@@ -12,7 +12,7 @@ from scsrca._utils.types import Array
 
 from . import blocks
 from .blocks import Block
-from .eigen import is_worth_iterating, iterate_eigenpairs, top_eigenpairs
+from .eigen import Pairs, is_worth_iterating, iterate_eigenpairs, solve_in_stages, top_eigenpairs
 from .matrix import Matrix
 from .moments import Moments, column_moments
 from .standardize import Standardizer, centred_product, times
@@ -21,8 +21,6 @@ from .standardize import Standardizer, centred_product, times
 DIRECT_SIZE = 4096
 # Every dask task returns a covariance; this side makes it 512 MiB.
 _DASK_DIRECT_SIZE = 8192
-# Axes with less than this share of the first one's variance are rounding error.
-_NULL_VARIANCE = 1e-13
 
 
 class PrincipalAxes(NamedTuple):
@@ -74,13 +72,15 @@ def principal_axes(matrix: Matrix, count: int, *, scale: bool, root: Array) -> P
     standardizer = make_standardizer(moments, scale, root)
     if route == "features":
         variances, axes = top_eigenpairs(standardized_covariance(moments, standardizer), count)
-    elif route == "samples":
-        variances, axes = _from_gram_matrix(matrix, standardizer, count)
     else:
-        variances, axes = iterate_eigenpairs(
-            partial(_times_covariance, matrix, standardizer), n_columns, count
-        )
-    real = variances > _NULL_VARIANCE * variances[0]
+        diagonal = moments.variance * standardizer.factor**2
+        if route == "samples":
+            solve = partial(_from_gram_matrix, matrix, standardizer)
+            variances, axes = solve_in_stages(solve, diagonal, count)
+        else:
+            multiply = partial(_times_covariance, matrix, standardizer)
+            variances, axes = iterate_eigenpairs(multiply, diagonal, count)
+    real = variances > 0
     return PrincipalAxes(moments, standardizer, axes[:, real], variances[real])
 
 
@@ -93,23 +93,32 @@ def standardized_covariance(moments: Moments, standardizer: Standardizer) -> Arr
     return covariance
 
 
-def _column_tiles(matrix: Matrix, standardizer: Standardizer) -> Iterator[Array]:
+def _column_tiles(matrix: Matrix, standardizer: Standardizer) -> Iterator[tuple[slice, Array]]:
     step, factor = max(1, blocks.DENSE_BLOCK_ENTRIES // matrix.shape[0]), standardizer.factor
     for start in range(0, matrix.shape[1], step):
         part = slice(start, start + step)
         tile = blocks.to_dense(matrix.take_columns(part).to_memory()) - standardizer.mean[part]
         tile *= factor[part]
-        yield tile
+        yield part, tile
 
 
-def _from_gram_matrix(matrix: Matrix, standardizer: Standardizer, count: int) -> tuple[Array, Array]:
+def _from_gram_matrix(
+    matrix: Matrix, standardizer: Standardizer, settled: Array, count: int, _trace: float
+) -> Pairs:
+    """Find the leading axes orthogonal to ``settled``."""
+    tiles = partial(_column_tiles, matrix, standardizer)
+    scores = sum(tile @ settled[part] for part, tile in tiles()) if settled.size else None
+
+    def remainders() -> Iterator[Array]:
+        return (tile if scores is None else tile - scores @ settled[part].T for part, tile in tiles())
+
     gram = np.zeros((matrix.shape[0],) * 2)
-    for tile in _column_tiles(matrix, standardizer):
+    for tile in remainders():
         gram += tile @ tile.T
     values, vectors = top_eigenpairs(gram, count)
-    axes = np.vstack([tile.T @ vectors for tile in _column_tiles(matrix, standardizer)])
+    axes = np.vstack([tile.T @ vectors for tile in remainders()])
     # QR both normalises the axes and restores the orthogonality that weak ones lose.
-    return values / matrix.shape[0], np.linalg.qr(axes)[0]
+    return values / matrix.shape[0], np.linalg.qr(np.hstack([settled, axes]))[0][:, -count:]
 
 
 class _CovarianceProduct:
