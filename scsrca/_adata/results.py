@@ -6,11 +6,34 @@ from anndata import AnnData
 from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
 from scsrca._stats.angles import wrap_positive
+from scsrca._utils import log
 from scsrca._utils.types import Array
 
 from .accessors import Key, embedding_name
 from .columns import Mask, cell_mask, check_anndata, column, embedding
 from .fits import FitSlots, find_fit
+
+
+class _UnstatedBasis(str):
+    """Tells the default from a ``basis="srca"`` that was passed, for which no other fit may stand in."""
+
+
+SPHERE_OR_CYCLE = _UnstatedBasis("srca")
+
+
+def choose_basis(adata: AnnData, basis: Key) -> Key:
+    """Return ``basis`` if it was passed. Else ``"srca"``, or ``"cycle"`` if only that was fitted."""
+    if not isinstance(basis, _UnstatedBasis):
+        return basis
+    check_anndata(adata)
+    has_sphere, has_cycle = (
+        FitSlots(adata, key).exists or f"X_{key}" in adata.obsm or key in adata.obsm
+        for key in ("srca", "cycle")
+    )
+    if has_sphere or not has_cycle:
+        return "srca"
+    log.detail("using basis='cycle', since only the cycle was fitted")
+    return "cycle"
 
 
 def read_embedding(adata: AnnData, basis: Key) -> tuple[str, Array]:

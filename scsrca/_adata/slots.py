@@ -13,6 +13,7 @@ from scsrca._matrix.standardize import Projection
 from scsrca._stats.angles import to_angles, wrap_positive
 from scsrca._utils.types import Array
 
+from .colors import colors_to_write
 from .columns import check_anndata
 from .fits import CYCLE_COLUMNS, FitSlots
 from .stored import Stored
@@ -67,6 +68,9 @@ def result_slots(
     if cells is not None:
         columns = _cycle_columns(stored, cells, wrap_positive(angles[:, 0]))
         slots |= {("obs", f"{key}_{name}"): values for name, values in columns.items()}
+    for name in (f"{key}_phase", f"{key}_stage"):
+        if ("obs", name) in slots:
+            slots["uns", f"{name}_colors"] = colors_to_write(adata, name, slots["obs", name])
     return slots
 
 

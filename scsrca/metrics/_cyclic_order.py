@@ -6,7 +6,7 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key
 from scsrca._adata.phases import read_phases
-from scsrca._adata.results import read_angles
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis, read_angles
 from scsrca._stats.angles import wrap_positive
 from scsrca._stats.arcs import advancing_direction, arc_accuracy, arc_p_value, mean_longitudes
 from scsrca._utils.checks import check_count
@@ -45,7 +45,7 @@ def cyclic_order(
     adata: AnnData,
     phase_key: Key = "phase",
     *,
-    basis: Key = "srca",
+    basis: Key = SPHERE_OR_CYCLE,
     order: Sequence[str] | None = None,
     n_permutations: int = 999,
     random_state: int | None = 0,
@@ -59,7 +59,7 @@ def cyclic_order(
     phase_key, order
         As in :func:`phase_variance`.
     basis
-        The ``key_added`` of the fit.
+        The ``key_added`` of the fit. By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     n_permutations
         Shuffles of the labels for the p-value, which uses at most 5,000 cells.
     random_state
@@ -79,7 +79,8 @@ def cyclic_order(
     (['G1', 'S', 'G2'], 1, True)
     """
     check_count("n_permutations", n_permutations, 0)
-    angles, phases = read_angles(adata, basis), read_phases(adata, phase_key, order, minimum=2)
+    angles = read_angles(adata, choose_basis(adata, basis))
+    phases = read_phases(adata, phase_key, order, minimum=2)
     phases.warn_if_incomplete()
     longitudes, labels = angles[phases.labelled, 0], phases.codes[phases.labelled]
     direction = advancing_direction(longitudes, labels)

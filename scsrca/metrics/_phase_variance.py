@@ -6,7 +6,7 @@ from anndata import AnnData
 
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.phases import read_phases
-from scsrca._adata.results import holds_angles, read_embedding
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis, holds_angles, read_embedding
 from scsrca._stats.angles import to_angles, to_unit_vectors
 from scsrca._stats.dispersion import dispersion
 from scsrca._utils.checks import check_count, check_level
@@ -16,7 +16,7 @@ def phase_variance(
     adata: AnnData,
     phase_key: Key = "phase",
     *,
-    basis: str = "srca",
+    basis: str = SPHERE_OR_CYCLE,
     order: Sequence[str] | None = None,
     n_components: int | None = None,
     n_boot: int = 1000,
@@ -41,6 +41,7 @@ def phase_variance(
         are left out with a warning.
     basis
         The ``key_added`` of a fit, or any other embedding, such as ``"X_pca"``.
+        By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     order
         Your own labels in the order of the cycle. Cells with other labels are left out.
     n_components
@@ -69,7 +70,7 @@ def phase_variance(
     """
     check_count("n_boot", n_boot, 0)
     check_level(level)
-    key, values = read_embedding(adata, basis)
+    key, values = read_embedding(adata, choose_basis(adata, basis))
     spherical = holds_angles(adata, key)
     if n_components is not None:
         check_count("n_components", n_components)

@@ -10,11 +10,13 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 
 from scsrca._adata.accessors import Key, gene_reference, is_accessor, key_label, plain_key
+from scsrca._adata.colors import phase_palette
 from scsrca._adata.columns import column
 from scsrca._adata.expression import expression, unknown_genes
 from scsrca._adata.features import gene_holder
+from scsrca._adata.fits import FitSlots
 from scsrca._adata.stored import in_memory
-from scsrca._genes.phases import are_phases, cycle_rank, phase_of
+from scsrca._genes.phases import are_phases, cycle_rank
 from scsrca._stats.angles import TURN
 from scsrca._utils.messages import listing
 from scsrca._utils.types import Array
@@ -23,24 +25,10 @@ from scsrca._utils.types import Array
 CYCLIC_MAP = LinearSegmentedColormap.from_list(
     "cycle", ["#7b2a8f", "#2b4bb5", "#1b93c4", "#2e9e5b", "#d99a00", "#d6403a", "#7b2a8f"]
 )
-MISSING_COLOR = "#d3d3d3"
 # Okabe and Ito's colours, which stay distinct in the common forms of colour blindness.
 SAFE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
 # Tol's muted colours, as safe, for categories that should not be taken for phases.
 _GROUP_COLORS = ("#332288", "#cc6677", "#ddcc77", "#117733", "#88ccee", "#882255", "#44aa99", "#999933")
-_PHASE_COLORS = {
-    "G0": "#8c8c8c",
-    "G0/G1": "#332288",
-    "G1": "#0072b2",
-    "G1/S": "#56b4e9",
-    "S": "#e69f00",
-    "S/G2": "#f0e442",
-    "G2": "#009e73",
-    "G2M": "#009e73",
-    "M": "#cc79a7",
-    "M/G1": "#000000",
-}
-_G2M_BESIDE_G2 = "#d55e00"
 
 
 class Coloring(NamedTuple):
@@ -66,13 +54,6 @@ class Coloring(NamedTuple):
         """Keep these categories, unless this has none of them."""
         kept = {label: color for label, color in (self.palette or {}).items() if label in groups}
         return self._replace(values=self.values.set_categories(list(kept)), palette=kept) if kept else self
-
-
-def phase_palette(labels: Sequence[str]) -> dict[str, str]:
-    """Colour by name, so that a phase looks the same in every subset and every plot."""
-    phases = [phase_of(label) for label in labels]
-    colors = _PHASE_COLORS | ({"G2M": _G2M_BESIDE_G2} if "G2" in phases else {})
-    return {label: colors.get(str(phase), MISSING_COLOR) for label, phase in zip(labels, phases, strict=True)}
 
 
 def _given_palette(palette: Any, labels: list[str]) -> dict[str, str]:
@@ -117,7 +98,9 @@ def categorical_coloring(adata: AnnData, key: Key, palette: Any = None) -> Color
         colors = _given_palette([str(color) for color in stored], labels)
     else:
         colors = _default_palette(shown)
-        if is_column and not are_phases(labels) and series.dtype == "category" and not adata.is_view:
+        # A fit writes the colours of its own phases, but concat drops them.
+        may_store = not are_phases(labels) or FitSlots(adata, key.rpartition("_")[0]).is_cycle
+        if is_column and may_store and series.dtype == "category" and not adata.is_view:
             to_store = [colors[label] for label in labels]
     values = values.reorder_categories(shown).remove_unused_categories()
     return Coloring(key, values, {label: colors[label] for label in values.categories}, to_store)

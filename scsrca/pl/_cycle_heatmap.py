@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from scsrca._adata.accessors import Key, key_label
+from scsrca._adata.colors import MISSING_COLOR
 from scsrca._adata.columns import Mask, gene_names
 from scsrca._adata.features import gene_holder, genes_of
 from scsrca._adata.fits import FitSlots
@@ -21,7 +22,6 @@ from scsrca._genes.spelling import spell
 from scsrca._stats.smoothing import circular_means, default_bandwidth
 from scsrca._utils.types import Array
 
-from ._colors import MISSING_COLOR
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn
 from ._figure import Drawn, Target, check_bandwidth, finish, panels, set_title
 from ._trend_data import gene_list, read_trend_data

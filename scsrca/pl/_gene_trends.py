@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from scsrca._adata.accessors import Key, key_label
+from scsrca._adata.colors import MISSING_COLOR
 from scsrca._adata.columns import Mask
 from scsrca._adata.fits import find_fit
 from scsrca._matrix.matrix import Matrix
@@ -16,7 +17,7 @@ from scsrca._stats.harmonics import fit_harmonics, harmonics
 from scsrca._utils.checks import check_count
 from scsrca._utils.types import Array
 
-from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
+from ._colors import CYCLIC_MAP, Coloring, read_colorings, remember_colors
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn
 from ._figure import RASTER_POINTS, Drawn, Target, finish, keep_plain, panels, per_panel, set_title, tidy
 from ._layers import drawing_order, visible_sizes

@@ -11,11 +11,13 @@ from matplotlib import colormaps, rcParams
 from matplotlib.colors import Colormap, to_hex
 
 from scsrca._adata.accessors import Key, is_key
+from scsrca._adata.colors import MISSING_COLOR
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._stats.angles import TURN, to_unit_vectors, wrap_positive
 from scsrca._utils.checks import check_count, import_extra
 from scsrca._utils.types import Array
 
-from ._colors import CYCLIC_MAP, MISSING_COLOR, Coloring, read_colorings, remember_colors
+from ._colors import CYCLIC_MAP, Coloring, read_colorings, remember_colors
 from ._cycle_axis import phase_arcs
 from ._figure import Target, as_list, check_target, degrees, prepared_path
 from ._layers import visible_sizes
@@ -35,7 +37,7 @@ def globe(
     adata: AnnData,
     color: Key | None = None,
     *,
-    basis: Key = "srca",
+    basis: Key = SPHERE_OR_CYCLE,
     hover: Key | Sequence[Key] = (),
     palette: Any = None,
     cmap: str | Colormap | None = None,
@@ -90,7 +92,7 @@ def globe(
         )
     if color is not None and not is_key(color):
         raise ValueError("A globe has one colour. Name one column or gene, and put the others in hover.")
-    places = read_places(adata, basis)
+    places = read_places(adata, choose_basis(adata, basis))
     keys = list(dict.fromkeys([color, *as_list(hover)]))
     read = partial(read_colorings, adata, layer=layer, gene_symbols=gene_symbols, use_raw=use_raw)
     colorings = read(keys[:1], palette=palette) + (read(keys[1:], palette=None) if keys[1:] else [])

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from scsrca import metrics
 from scsrca._adata.accessors import Key, embedding_name, key_label
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 
 from ._colors import categorical_coloring
 from ._figure import Drawn, Target, as_list, finish, panels, per_panel, set_title, tidy
@@ -17,7 +18,7 @@ def phase_variance(
     adata: AnnData,
     phase_key: Key = "phase",
     *,
-    basis: Key | Sequence[Key] = "srca",
+    basis: Key | Sequence[Key] = SPHERE_OR_CYCLE,
     palette: Any = None,
     title: str | Sequence[str] | None = None,
     ax: Axes | None = None,
@@ -34,6 +35,7 @@ def phase_variance(
         As in :func:`scsrca.metrics.phase_variance`.
     basis
         One embedding, or several for a panel each, such as ``["srca", "X_pca"]``.
+        By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     palette, title, ax, show, return_fig, save
         As in :func:`sphere`.
     **kwargs
@@ -51,7 +53,7 @@ def phase_variance(
     >>> scsrca.pl.phase_variance(adata, show=False).get_ylabel()
     'Variance (rad²)'
     """
-    bases = as_list(basis)
+    bases = as_list(choose_basis(adata, basis))
     tables = [metrics.phase_variance(adata, phase_key, basis=name, **kwargs) for name in bases]
     colors = categorical_coloring(adata, phase_key, palette).palette or {}
     with panels(len(bases), ax, save, (1.4 + 0.75 * len(tables[0]), 3.4)) as axes:

@@ -8,6 +8,7 @@ from matplotlib.colors import Colormap
 
 from scsrca._adata.accessors import Key
 from scsrca._adata.phases import read_phases
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._genes.phases import are_phases
 from scsrca._utils.messages import listing
 from scsrca._utils.types import Array
@@ -27,7 +28,7 @@ def sphere(
     adata: AnnData,
     color: Key | Sequence[Key] | None = None,
     *,
-    basis: Key = "srca",
+    basis: Key = SPHERE_OR_CYCLE,
     projection: str | None = None,
     arrows: bool = False,
     phase_key: Key | None = None,
@@ -64,7 +65,7 @@ def sphere(
         of the cycle, in colours safe for the colour-blind unless ``uns`` has some. Positions get a cyclic
         colour map.
     basis
-        The ``key_added`` of the fit.
+        The ``key_added`` of the fit. By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     projection
         ``"2d"`` (the plain map), ``"mollweide"`` (equal areas), ``"polar"`` (from above) or ``"3d"``.
     arrows
@@ -103,7 +104,7 @@ def sphere(
     >>> scsrca.pl.sphere(adata, color="phase", arrows=True, show=False).get_xlabel()
     'Longitude (degrees)'
     """
-    places, keys = read_places(adata, basis), as_list(color)
+    places, keys = read_places(adata, choose_basis(adata, basis)), as_list(color)
     options = read_options(adata, kwargs, size=size, cmap=cmap, legend_loc=legend_loc)
     views = choose_views(places, projection, ax, options)
     if legend_loc == "on data" and views[0].axes_name == "3d":

@@ -6,13 +6,19 @@ from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.fits import find_fit
 from scsrca._adata.groups import code_by_name, warn_if_ungrouped
 from scsrca._adata.placing import align, project_cells
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._adata.stored import load
 from scsrca._core.inference import equality_p_values, estimate_sphere, parameter_names
 from scsrca._utils.checks import check_level
 
 
 def compare_groups(
-    adata: AnnData, groupby: Key, *, basis: Key = "srca", reference: object = None, level: float = 0.95
+    adata: AnnData,
+    groupby: Key,
+    *,
+    basis: Key = SPHERE_OR_CYCLE,
+    reference: object = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Fit a centre and radius to each condition on the shared axes, and test whether they differ.
 
@@ -27,7 +33,7 @@ def compare_groups(
     groupby
         The column of ``obs`` with the conditions. Cells without one are left out.
     basis
-        The ``key_added`` of the fit.
+        The ``key_added`` of the fit. By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     reference
         The condition that the others are compared with; by default the first.
     level
@@ -71,7 +77,7 @@ def compare_groups(
     if len(names) < 2:
         raise ValueError(f"A comparison needs at least two groups, and obs[{groupby!r}] has {len(names)}.")
     base = code_by_name(groups, groupby, reference)
-    stored = load(adata, find_fit(adata, basis).key)
+    stored = load(adata, find_fit(adata, choose_basis(adata, basis)).key)
     if stored.params.get("penalty"):
         raise ValueError("The tests do not hold for a penalised fit. Refit with penalty=0.")
     warn_if_ungrouped(groups, groupby)

@@ -8,6 +8,7 @@ from scsrca._adata.features import DEFAULT, Default
 from scsrca._adata.fits import find_fit
 from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.placing import align, project_cells, warn_if_far
+from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import load
 from scsrca._utils import log
@@ -17,7 +18,7 @@ def project(
     query: AnnData,
     reference: AnnData,
     *,
-    basis: Key = "srca",
+    basis: Key = SPHERE_OR_CYCLE,
     layer: Key | Default | None = DEFAULT,
     gene_symbols: Key | None = None,
     key_added: str | None = None,
@@ -45,7 +46,7 @@ def project(
     reference
         Holds the model in ``uns``. Its matrix is not read.
     basis
-        The ``key_added`` of the fit: ``"srca"``, ``"cycle"`` or your own.
+        The ``key_added`` of the fit. By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     layer
         The query's layer, or ``None`` for ``X``. By default the same as in the fit.
     gene_symbols
@@ -73,7 +74,7 @@ def project(
     True
     """
     check_anndata(reference, "reference")
-    basis = find_fit(reference, basis).key
+    basis = find_fit(reference, choose_basis(reference, basis)).key
     key = basis if key_added is None else key_added
     check_writable(query, key, copy)
     stored = load(reference, basis)
