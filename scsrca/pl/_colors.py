@@ -99,8 +99,9 @@ def categorical_coloring(adata: AnnData, key: Key, palette: Any = None) -> Color
     else:
         colors = _default_palette(shown)
         # A fit writes the colours of its own phases, but concat drops them.
-        may_store = not are_phases(labels) or FitSlots(adata, key.rpartition("_")[0]).is_cycle
-        if is_column and may_store and series.dtype == "category" and not adata.is_view:
+        is_of_fit = FitSlots(adata, key.rpartition("_")[0]).is_cycle
+        may_store = is_of_fit if are_phases(labels) else series.dtype == "category"
+        if is_column and may_store and not adata.is_view:
             to_store = [colors[label] for label in labels]
     values = values.reorder_categories(shown).remove_unused_categories()
     return Coloring(key, values, {label: colors[label] for label in values.categories}, to_store)

@@ -2,6 +2,7 @@
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
 from matplotlib.colors import to_hex
@@ -72,13 +73,18 @@ def test_colours_go_with_their_columns(cycle):
         lambda adata, **basis: scsrca.pl.phase_variance(adata, show=False, n_boot=0, **basis).get_title(),
         lambda adata, **basis: scsrca.metrics.phase_variance(adata, n_boot=0, **basis)["variance"],
         lambda adata, **basis: scsrca.metrics.cyclic_order(adata, n_permutations=0, **basis).arc_accuracy,
-        lambda adata, **basis: scsrca.tl.compare_groups(adata, "phase", **basis)["radius"],
         lambda adata, **basis: scsrca.tl.project(adata, adata, key_added="a", copy=True, **basis).obsm["X_a"],
     ],
 )
-@pytest.mark.filterwarnings("ignore:The fit to group")
 def test_basis_falls_back_on_the_cycle_only_if_unstated_and_alone(cycle, fitted, read):
     np.testing.assert_array_equal(read(cycle), read(cycle, basis="cycle"))
     np.testing.assert_array_equal(read(fitted), read(fitted, basis="srca"))
     with pytest.raises(KeyError, match="'srca'"):
         read(cycle, basis="srca")
+
+
+def test_compare_groups_falls_back_on_the_cycle(cycle):
+    cycle.obs["half"] = np.resize(["a", "b"], cycle.n_obs)
+    pd.testing.assert_frame_equal(
+        scsrca.tl.compare_groups(cycle, "half"), scsrca.tl.compare_groups(cycle, "half", basis="cycle")
+    )
