@@ -65,7 +65,7 @@ class Matrix:
             raise ValueError(f"The matrix must hold real numbers, not {data.dtype}. Convert it with astype.")
         self._data, self._names = with_its_mask(data), names
         self._reader: Reader | None = None
-        self._transform: tuple[Transform, Array] | None = None
+        self._transforms: dict[Transform, Array] = {}
         self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
         self.is_dask = hasattr(data, "to_delayed")
         self.rows: Array | range = range(data.shape[0])
@@ -106,19 +106,19 @@ class Matrix:
         return taken
 
     def transformed(self, function: Transform, by_row: Array | float) -> Self:
-        """Read each block through ``function``, given its share of a value for each row of the storage."""
+        """Also read each block through ``function``, given its part of ``by_row``, and its columns."""
         taken = copy(self)
-        taken._transform = function, np.broadcast_to(by_row, self._data.shape[0])
+        taken._transforms = self._transforms | {function: np.broadcast_to(by_row, self._data.shape[0])}
         return taken
 
     def fold(self, start: Callable[[], A], *aligned: Array | range, label: str, summary_bytes: int = 1) -> A:
         """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
         large = is_large(self.n_stored, len(self.rows) * summary_bytes // 8)
-        transform = None
-        if self._transform:  # Its values travel as an aligned array, so that a worker gets only its own.
-            transform, by_row = self._transform
-            aligned = (by_row if isinstance(self.rows, range) else by_row[self.rows], *aligned)
-        sweep, reader = Pass(start, self.columns, self.rows, aligned, large, transform), self._open()
+        # The transforms' values travel as aligned arrays, so that a worker gets only its own.
+        own = slice(None) if isinstance(self.rows, range) else self.rows
+        aligned = (*(by_row[own] for by_row in self._transforms.values()), *aligned)
+        sweep = Pass(start, self.columns, self.rows, aligned, large, tuple(self._transforms))
+        reader = self._open()
         try:
             with progress_bar(label, self._data.shape[0], "cells") as bar:
                 if reader is None:

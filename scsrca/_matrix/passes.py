@@ -31,7 +31,7 @@ class Accumulator(Protocol):
 
 
 A = TypeVar("A", bound=Accumulator)
-Transform = Callable[[Block, Any], Block]
+Transform = Callable[[Block, Any, Array], Block]
 
 
 class NonFiniteError(Exception):
@@ -47,7 +47,7 @@ class Pass(Generic[A]):
     rows: Array | range
     aligned: Sequence[Array | range]
     is_large: bool
-    transform: Transform | None = None  # Takes the first of the aligned arrays.
+    transforms: Sequence[Transform] = ()  # These take the first of the aligned arrays, one each.
 
     def within(self, start: int, stop: int) -> "Pass[A]":
         """Return the part of this pass that falls in a range of rows."""
@@ -65,10 +65,9 @@ class Pass(Generic[A]):
                 block = block[np.asarray(part.rows) - first_row - start]
             if bad := blocks.first_non_finite(block):
                 raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
-            if self.transform:
-                summary.add(self.transform(block, part.aligned[0]), *part.aligned[1:])
-            else:
-                summary.add(block, *part.aligned)
+            for transform, by_row in zip(self.transforms, part.aligned, strict=False):
+                block = transform(block, by_row, self.columns)
+            summary.add(block, *part.aligned[len(self.transforms) :])
 
 
 def run_on_threads(sweep: Pass[A], reader: Reader, n_threads: int, advance: Callable[[int], Any]) -> A:

@@ -23,7 +23,7 @@ class Conversion(NamedTuple):
     factors: Array | float
     to_base: float | None
 
-    def apply(self, block: Block, factors: Array) -> Block:
+    def apply(self, block: Block, factors: Array, columns: Array) -> Block:
         """Convert a block, given its rows' factors. Zeros stay zeros."""
         if isinstance(block, np.ndarray):
             return self._convert(block, factors[:, None])
