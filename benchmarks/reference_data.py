@@ -22,6 +22,7 @@ CELL_FILES = {
     "marrow": "tissue/baccin_marrow",
     "glioma": "tissue/oligodendroglioma",
     "tumour": "tissue/tnbc_copykat",
+    "fly": "tissue/fly_gut",
     "worm": "tissue/worm_embryo",
 }
 

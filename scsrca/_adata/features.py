@@ -142,9 +142,9 @@ def choose_features(
     return features.take(np.sort(ranking[:n_top_genes]))
 
 
-def genes_of(holder: Any, gene_symbols: Key | None = None) -> Genes:
+def genes_of(holder: Any, gene_symbols: Key | None = None, species: str | None = None) -> Genes:
     """Return the genes of an AnnData or of its ``.raw``. With ``gene_symbols``, only that column counts."""
-    return Genes(gene_names(holder, gene_symbols), holder.var if gene_symbols is None else None)
+    return Genes(gene_names(holder, gene_symbols), holder.var if gene_symbols is None else None, species)
 
 
 def sample_values(adata: AnnData, matrix: Matrix) -> SampledValues:

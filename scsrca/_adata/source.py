@@ -28,6 +28,7 @@ class GeneMatrix:
     layer: str | None = None
     use_raw: bool = False
     gene_symbols: Key | None = None
+    species: str | None = None
 
     @cached_property
     def features(self) -> Features:
@@ -35,7 +36,7 @@ class GeneMatrix:
 
     @cached_property
     def genes(self) -> Genes:
-        return genes_of(gene_holder(self.adata, self.use_raw), self.gene_symbols)
+        return genes_of(gene_holder(self.adata, self.use_raw), self.gene_symbols, self.species)
 
     @cached_property
     def sampled(self) -> SampledValues:
@@ -57,15 +58,20 @@ class GeneMatrix:
 
 
 def choose_matrix(
-    adata: AnnData, layer: Key | None, use_raw: bool | None, gene_symbols: Key | None, markers: MarkerInput
+    adata: AnnData,
+    layer: Key | None,
+    use_raw: bool | None,
+    gene_symbols: Key | None,
+    markers: MarkerInput,
+    species: str | None,
 ) -> GeneMatrix:
     """Return what is named; else ``X``, unless ``.raw`` has clearly more markers or only it has levels."""
-    named = GeneMatrix(adata, layer_name(layer), bool(use_raw), gene_symbols)
+    named = GeneMatrix(adata, layer_name(layer), bool(use_raw), gene_symbols, species)
     if layer is not None or use_raw is not None or adata.raw is None:
         return named
     if gene_symbols is not None and not has_column(adata.raw, "var", gene_symbols):
         return named
-    raw = GeneMatrix(adata, None, True, gene_symbols)
+    raw = GeneMatrix(adata, None, True, gene_symbols, species)
     in_raw, in_matrix = (count_markers(each.genes, markers) for each in (raw, named))
     if adata.X is None or in_raw > CLEARLY_MORE * in_matrix:
         log.notice(f"Reading .raw, which has {in_raw} cell-cycle markers where X has {in_matrix}.")

@@ -113,6 +113,7 @@ def stored_cycle(
             "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
             "marker_peaks": wrap_positive(np.angle(fit.peaks)),
             "method": "reference" if fitted.controls else "contrasts",
+            "species": fitted.markers.species,
             "input": str(source.sampled.scale),
         },
         cycle=fit.model,

@@ -1,7 +1,6 @@
 """Notice a matrix with the genes of two species, in which phase would follow species."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
 from .names import COPY_SUFFIX, Genes
+from .species import is_vertebrate
 
 _MIN_MARKERS, _MIN_SHARE = 3, 0.1
 # If this share of the markers is there twice, the whole genome probably is.
@@ -44,23 +44,29 @@ class Split(NamedTuple):
         return listing([genes.names[columns[0]] for columns in self.marker_columns])
 
 
-def _signs_of_species(genes: Genes) -> Iterator[list[object]]:
+def _signs_of_species(genes: Genes, columns: Array) -> list[tuple[object, ...]]:
     """Label the columns in each way that a species can show: each part of its style, and being a repeat."""
-    names = genes.spellings
-    yield from map(list, zip(*(name.style for name in names), strict=True))
-    repeats = genes.names.duplicated()
-    yield [bool(repeat or COPY_SUFFIX.search(n.symbol)) for repeat, n in zip(repeats, names, strict=True)]
+    names = [genes.spellings[column] for column in columns]
+    is_repeat = genes.names.duplicated()[columns] | [bool(COPY_SUFFIX.search(name.symbol)) for name in names]
+    genomes, id_kinds, cases = zip(*(name.style for name in names), strict=True)
+    # Case and numbers are part of a fly's or worm's symbols.
+    return (
+        [genomes, id_kinds, cases, tuple(is_repeat)] if is_vertebrate(genes.species) else [genomes, id_kinds]
+    )
 
 
 def split_by_species(genes: Genes, marker_columns: Array) -> Split | None:
     """Return the sets that the markers fall into by their names, if there are several."""
+    if not len(marker_columns):
+        return None
     enough = max(_MIN_MARKERS, _MIN_SHARE * len(marker_columns))
-    for labels in _signs_of_species(genes):
-        counts = Counter(labels[column] for column in marker_columns)
+    for sign, labels in enumerate(_signs_of_species(genes, marker_columns)):
+        counts = Counter(labels)
         large = sorted((label for label, n in counts.items() if label is not None and n >= enough), key=str)
         if len(large) > 1:
             number = {label: i for i, label in enumerate(large)}
-            sets = np.array([number.get(label, -1) for label in labels])
+            all_labels = _signs_of_species(genes, np.arange(len(genes.names)))[sign]
+            sets = np.array([number.get(label, -1) for label in all_labels])
             return Split(sets, [marker_columns[sets[marker_columns] == i] for i in range(len(large))])
     return None
 
@@ -120,7 +126,7 @@ def sets_to_fit(genes: Genes, split: Split, cells: CellsToFit) -> list[int] | No
 
 def check_one_species(genes: Genes, used_columns: Array, matrix: Matrix) -> None:
     """Warn if a model reads the genes of one species, and some cells are of another."""
-    markers = np.array([hit.column for hits in genes.hits_by_table_row.values() for hit in hits], int)
+    markers = genes.marker_columns
     split = split_by_species(genes, markers)
     if split is None:
         return

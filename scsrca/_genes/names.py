@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,13 +15,23 @@ from scsrca._utils.frames import frame_column, match
 from scsrca._utils.messages import listing
 from scsrca._utils.types import Array
 
-from .markers.table import look_up
+from .markers.table import look_up, marker_rows
+from .species import (
+    NATIVE,
+    Orthologue,
+    detect_species,
+    is_vertebrate,
+    orthologue_finder,
+    own_names,
+    species_named,
+)
 from .spelling import Spelling, as_text, spell
 
 # Headings of columns that name genes: feature_name, gene_symbols, gene_ids, Accession, ...
 NAME_HEADING = re.compile(r"symbol|name|ensembl|accession|ids?(-\d+)?$|^(gene|feature)s?$", re.IGNORECASE)
 # What var_names_make_unique and R's make.unique append.
 COPY_SUFFIX = re.compile(r"[-.]\d+$")
+_HINTS_PER_COLUMN = 200
 
 
 class Likeness(IntEnum):
@@ -61,9 +71,10 @@ def best_columns(hits: list[Hit]) -> list[int]:
 class Genes:
     """The names of a matrix's columns. What they lack is sought in the columns of ``var`` that name genes."""
 
-    def __init__(self, names: Iterable[object], var: Any = None) -> None:
+    def __init__(self, names: Iterable[object], var: Any = None, species: str | None = None) -> None:
         self.names = pd.Index([as_text(name) for name in names], dtype=object)
         self._var = var
+        self.stated_species = None if species is None else species_named(species)
 
     @cached_property
     def spellings(self) -> list[Spelling]:
@@ -79,20 +90,56 @@ class Genes:
             if NAME_HEADING.search(str(heading))
         }
         return {
-            heading: Genes(values.astype(object).where(values.notna(), ""))
+            heading: Genes(values.astype(object).where(values.notna(), ""), self._var, self.stated_species)
             for heading, values in columns.items()
             if not pd.api.types.is_numeric_dtype(values)
         }
 
     @cached_property
+    def species(self) -> str:
+        return self.stated_species or detect_species(self.spellings, self._some_other_names)
+
+    def _some_other_names(self) -> Iterator[str]:
+        for naming in self.other_namings.values():
+            yield from naming.names[:: 1 + len(self.names) // _HINTS_PER_COLUMN]
+
+    @cached_property
+    def _known_genes(self) -> dict[Orthologue, list[Hit]]:
+        find = orthologue_finder(self.species, self.spellings)
+        hits = defaultdict(list)
+        for column, name in enumerate(self.spellings):
+            if known := find(name):
+                hits[known].append(Hit(Likeness.OTHER_NAME, column))
+        return dict(hits)
+
+    @cached_property
+    def _orthologues(self) -> dict[str, list[Hit]]:
+        """The columns of each marker and control, by human symbol. Of paralogues, only the likeliest."""
+        return {known.human_symbol: hits for known, hits in sorted(self._known_genes.items(), reverse=True)}
+
+    @cached_property
     def hits_by_table_row(self) -> dict[int, list[Hit]]:
         """The columns that are packaged markers, by their row in the table."""
+        if self.species not in NATIVE:
+            return {row: self._orthologues[s] for s, row in marker_rows().items() if s in self._orthologues}
         hits = defaultdict(list)
         for column, name in enumerate(self.spellings):
             row, likeness = table_entry(name)
             if row >= 0:
                 hits[row].append(Hit(likeness, column))
         return dict(hits)
+
+    @cached_property
+    def _row_of_column(self) -> dict[int, int]:
+        return {hit.column: row for row, hits in self.hits_by_table_row.items() for hit in hits}
+
+    @property
+    def marker_columns(self) -> Array:
+        return np.array(list(self._row_of_column), int)
+
+    def table_row(self, column: int) -> int:
+        """Return a column's row in the packaged table, or -1."""
+        return self._row_of_column.get(column, -1)
 
     @cached_property
     def _columns_by_part(self) -> dict[str, list[int]]:
@@ -106,11 +153,30 @@ class Genes:
     def _genomes(self) -> set[str]:
         return {name.genome for name in self.spellings} - {""}
 
-    def _own_hits(self, wanted: Spelling) -> list[Hit]:
+    def _own_hits(self, wanted: list[Spelling], species: str) -> list[list[Hit]]:
+        """Seek names of ``species`` in this naming alone."""
+        if self.species in NATIVE and species in NATIVE:
+            return [self._namesakes(name) for name in wanted]
+        find = orthologue_finder(species, wanted)
+        return [self._across_species(name, find(name), species) for name in wanted]
+
+    def _across_species(self, wanted: Spelling, known: Orthologue | None, species: str) -> list[Hit]:
+        namesakes = self._namesakes(wanted, by_table=False)
+        if known is None:
+            return namesakes
+        if species == self.species:
+            return namesakes or self._known_genes.get(known, [])
+        if not (is_vertebrate(species) and is_vertebrate(self.species)):
+            # The human TTK is the fly's Mps1, and the fly's ttk is another gene.
+            is_foreign = wanted.symbol in own_names(species)
+            namesakes = [hit for hit in namesakes if hit.likeness < Likeness.OTHER_CASE and not is_foreign]
+        return namesakes or self._orthologues.get(known.human_symbol, [])
+
+    def _namesakes(self, wanted: Spelling, by_table: bool = True) -> list[Hit]:
         row, how_wanted = table_entry(wanted)
         likeness = {}
         # PCNA may be read from PCNA-1, but who asks for PCNA-1 does not mean PCNA.
-        if how_wanted != Likeness.NUMBERED_COPY:
+        if by_table and how_wanted != Likeness.NUMBERED_COPY:
             for hit in self.hits_by_table_row.get(row, []):
                 likeness[hit.column] = max(hit.likeness, Likeness.OTHER_NAME)
         for part in _search_terms(wanted):
@@ -122,12 +188,13 @@ class Genes:
 
     def hits(self, wanted: list[Spelling]) -> list[list[Hit]]:
         """Return all the columns that each name may mean, best first."""
-        hits = [self._own_hits(name) for name in wanted]
+        species = detect_species(wanted)
+        hits = self._own_hits(wanted, species)
         if all(hits):
             return hits
         for heading, naming in self.other_namings.items():
             n_before = sum(map(bool, hits))
-            hits = [found or naming._own_hits(name) for found, name in zip(hits, wanted, strict=True)]
+            hits = [old or new for old, new in zip(hits, naming._own_hits(wanted, species), strict=True)]
             if n_new := sum(map(bool, hits)) - n_before:
                 log.detail(f"found {n_new:,} gene(s) by var[{heading!r}]")
             if all(hits):

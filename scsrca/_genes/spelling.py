@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _PRINTED_BYTES = re.compile(r"""b(['"])(.*)\1""")
-_ENSEMBL_ID = re.compile(r"(?<![A-Z0-9])(ENS[A-Z]*\d+)(?:\.\d+)?(?![A-Z0-9])", re.IGNORECASE)
+_GENE_ID = re.compile(r"(?<![A-Z0-9])((?:ENS[A-Z]*|FBGN|WBGENE)\d+)(?:\.\d+)?(?![A-Z0-9])", re.IGNORECASE)
 # Cell Ranger pads a genome's name with underscores, which Seurat turns into dashes.
 _KNOWN_GENOME = re.compile(r"(GRC[a-z]\d+|hg(?:18|19|38)|mm(?:9|10|39)|human|mouse)[_-]+(?=.)", re.IGNORECASE)
 _ANY_GENOME = re.compile(r"([A-Za-z][^_]*?)(?:_+|-{3,})(?=[A-Za-z])")
+_SHORTEST_ID = len("FBgn0000001")
 _MIN_GENES_IN_GENOME, _MIN_SHARE_IN_GENOMES = 50, 0.8
 
 
@@ -59,11 +60,13 @@ def _shared_prefixes(names: list[str]) -> set[str]:
 
 
 def _parts(text: str, name: str, genomes: set[str]) -> Spelling:
+    if len(name) < _SHORTEST_ID and name.isalnum():
+        return Spelling(text, "", name, "")
     prefix = _ANY_GENOME.match(name) if genomes else None
     if prefix is None or prefix[0] not in genomes:
         prefix = _KNOWN_GENOME.match(name)
     genome, name = (prefix[1], name[prefix.end() :]) if prefix else ("", name)
-    found = _ENSEMBL_ID.search(name) if "ENS" in name.upper() else None
+    found = _GENE_ID.search(name) if len(name) >= _SHORTEST_ID else None
     if found is None:
         return Spelling(text, genome, name, "")
     symbol = (name[: found.start()] + name[found.end() :]).strip("_-|:() ")

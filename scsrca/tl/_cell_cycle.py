@@ -23,6 +23,7 @@ def cell_cycle(
     use_raw: bool | None = None,
     markers: MarkerInput = None,
     gene_symbols: Key | None = None,
+    species: str | None = None,
     batch_key: Key | None = None,
     mask_obs: Mask = None,
     random_state: int | None = 0,
@@ -56,6 +57,9 @@ def cell_cycle(
         usual two lists of S and G2M genes are completed with the packaged markers.
     gene_symbols
         A column of ``var`` with symbols or Ensembl ids, if ``var_names`` are neither.
+    species
+        Human, mouse, rat, macaque, pig, chicken, Xenopus, zebrafish, fly or worm, by common or Latin name. By
+        default it is told from the genes' names. ``uns["cycle"]["species"]`` records it.
     batch_key
         A column of ``obs``, such as cell line, donor or plate. Each batch's baseline is removed. A difference
         in its mix of phases or of resting cells is kept, where it is larger than its baseline could explain.
@@ -116,7 +120,7 @@ def cell_cycle(
     params = {"n_dims": n_dims, "random_state": random_state, "batch_key": batch_key}
 
     with log.task("computing the cell cycle", progress) as added:
-        source = choose_matrix(adata, layer, use_raw, gene_symbols, markers)
+        source = choose_matrix(adata, layer, use_raw, gene_symbols, markers, species)
         matrix = source.features.matrix
         found = timed_markers(source.genes, markers, CellsToFit(matrix, fit_rows, request.batches))
         sampled = source.tell_scale(are_transcripts=found.is_packaged)

@@ -9,6 +9,7 @@ import numpy as np
 from scsrca._genes.mixed_species import DOUBLED_SHARE, CellsToFit, sets_to_fit, split_by_species
 from scsrca._genes.names import Genes, Hit, best_columns, table_entry
 from scsrca._genes.phases import PHASE_PEAKS, PHASE_STARTS, cycle_rank, phase_codes, spans_plane
+from scsrca._genes.species import NATIVE, detect_species, is_vertebrate
 from scsrca._genes.spelling import spell
 from scsrca._stats.angles import wrap_positive
 from scsrca._utils import log
@@ -16,7 +17,7 @@ from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
 from .parsing import MIN_OWN_MARKERS, Listed, MarkerInput, read_markers
-from .table import packaged_table
+from .table import marker_rows, packaged_table
 
 _MIN_PACKAGED, _MIN_EACH_SIDE = 10, 3
 _PER_MARKER = ("columns", "peaks", "phases", "has_angle", "weights", "table_rows")
@@ -38,6 +39,8 @@ class Markers(NamedTuple):
     # How many markers each phase has, matched or not.
     offered: Counter[str]
     is_packaged: bool
+    # A key of SPECIES, or "unknown".
+    species: str
 
     def keep(self, mask: Array) -> "Markers":
         return self._replace(**{name: getattr(self, name)[mask] for name in _PER_MARKER})
@@ -86,14 +89,32 @@ def match_markers(
     genes = genes if isinstance(genes, Genes) else Genes(genes)
     naming, candidates = _packaged(genes) if markers is None else (genes, _own(genes, markers))
     found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged=markers is None)
+    found = found._replace(species=_species(genes, naming, found))
     examples = "".join(f", and the markers such as {first.marker.gene!r}" for first in candidates[:1])
     found.check_enough(
         "match the gene names",
         f"{genes.describe().removesuffix('.')}{examples}. "
-        "Use all genes and not just the variable ones, name the var column of symbols or Ensembl ids with "
-        "gene_symbols=, or pass markers= for a protein panel or a species other than human and mouse.",
+        "Use all genes and not just the variable ones, name the var column of symbols or ids with "
+        "gene_symbols=, or pass markers= for a protein panel or a species that species= does not list.",
     )
     return found
+
+
+def _species(genes: Genes, naming: Genes, found: Markers) -> str:
+    """Return the species of the matched markers, and warn if a stated one is plainly not the data's."""
+    if genes.stated_species is None:
+        if naming.species in NATIVE and split_by_species(naming, naming.marker_columns):
+            return detect_species([naming.spellings[column] for column in found.columns])
+        return (naming if found.is_packaged else _marker_naming(genes)).species
+    if 2 * len(naming.hits_by_table_row) < len(marker_rows()):
+        unstated = Genes(naming.names)
+        if len(unstated.hits_by_table_row) > 2 * len(naming.hits_by_table_row):
+            warn(
+                f"With species={genes.stated_species!r}, {len(naming.hits_by_table_row)} markers match, "
+                f"but as {unstated.species}, {len(unstated.hits_by_table_row)} would. "
+                "Check species=, or leave it out."
+            )
+    return genes.stated_species
 
 
 def count_markers(genes: Genes, markers: MarkerInput) -> int:
@@ -101,15 +122,20 @@ def count_markers(genes: Genes, markers: MarkerInput) -> int:
     return sum(bool(each.hits) for each in candidates)
 
 
-def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
-    """Return the packaged markers, and the data's naming that they were sought in."""
-    table, naming = packaged_table(), genes
+def _marker_naming(genes: Genes) -> Genes:
+    naming = genes
     # A column of var takes over only if it finds twice as many, so that annotating genes changes no fit.
-    if 2 * len(genes.hits_by_table_row) < len(table):
+    if 2 * len(genes.hits_by_table_row) < len(marker_rows()):
         for heading, other in genes.other_namings.items():
             if len(other.hits_by_table_row) > 2 * len(naming.hits_by_table_row):
                 log.detail(f"finding the markers by var[{heading!r}]")
                 naming = other
+    return naming
+
+
+def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
+    """Return the packaged markers, and the data's naming that they were sought in."""
+    table, naming = packaged_table(), _marker_naming(genes)
     return naming, [
         _Candidate(
             Listed(line["human_symbol"], line["phase"], np.radians(line["peak_degrees"]), line["weight"]),
@@ -123,10 +149,9 @@ def _packaged(genes: Genes) -> tuple[Genes, list[_Candidate]]:
 def _own(genes: Genes, markers: MarkerInput) -> list[_Candidate]:
     listed = read_markers(markers, genes)
     names = spell([marker.gene for marker in listed])
-    return [
-        _Candidate(marker, table_entry(name)[0], hits)
-        for marker, name, hits in zip(listed, names, genes.hits(names), strict=True)
-    ]
+    # A fly's or worm's symbol may be that of an unrelated human marker.
+    rows = [table_entry(name)[0] if is_vertebrate(genes.species) else -1 for name in names]
+    return list(map(_Candidate, listed, rows, genes.hits(names)))
 
 
 def _of_the_cells_species(
@@ -175,7 +200,7 @@ def _gather(candidates: list[_Candidate], genes: Genes, is_packaged: bool) -> Ma
     for each in candidates:
         for column in best_columns(each.hits):
             lines[column].append(each.marker)
-            rows[column] = each.table_row if each.table_row >= 0 else table_entry(genes.spellings[column])[0]
+            rows[column] = each.table_row if each.table_row >= 0 else genes.table_row(column)
     columns = sorted(lines, key=lambda c: (rows[c] < 0, rows[c], lines[c][0].gene.upper(), genes.names[c]))
     first_phases = {
         each.marker.gene: _phase(each.marker) for each in reversed(candidates) if each.marker.weight
@@ -189,4 +214,5 @@ def _gather(candidates: list[_Candidate], genes: Genes, is_packaged: bool) -> Ma
         table_rows=np.array([rows[c] for c in columns], int),
         offered=Counter(first_phases.values()),
         is_packaged=is_packaged,
+        species=genes.species,
     )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from scsrca._genes.names import NAME_HEADING, Genes, table_entry
 from scsrca._genes.phases import PHASE_PEAKS, phase_of
+from scsrca._genes.species import NATIVE, detect_species
 from scsrca._genes.spelling import as_text, spell
 from scsrca._stats.angles import TURN
 from scsrca._utils import log
@@ -166,10 +167,13 @@ def _phase_heading(table: pd.DataFrame) -> str | None:
     return None
 
 
-def _match_quality(names: Iterable[str], genes: Genes) -> tuple[int, int]:
-    """Return how many names match, and then how closely; larger is better."""
-    best = [hits[0].likeness for hits in genes.hits(spell(list(names))) if hits]
-    return len(best), -sum(best)
+def _match_quality(names: Iterable[str], genes: Genes) -> tuple[bool, int, int]:
+    """Return whether names match without orthologues, how many match, and how closely; larger is better."""
+    spellings = spell(list(names))
+    best = [hits[0].likeness for hits in genes.hits(spellings) if hits]
+    sides = {genes.species, detect_species(spellings)}
+    is_direct = len(best) >= MIN_OWN_MARKERS and (len(sides) == 1 or sides <= set(NATIVE))
+    return is_direct, len(best), -sum(best)
 
 
 def _gene_column(table: pd.DataFrame, not_genes: set[str | None], genes: Genes) -> Any:
@@ -188,7 +192,7 @@ def _gene_column(table: pd.DataFrame, not_genes: set[str | None], genes: Genes) 
         np.array(["" if _is_blank(name) else as_text(name) for name in names], dtype=object)
         for names in candidates or [table.index]
     ]
-    return texts[0] if len(texts) == 1 else max(texts, key=lambda names: _match_quality(names, genes)[0])
+    return texts[0] if len(texts) == 1 else max(texts, key=lambda names: _match_quality(names, genes)[:2])
 
 
 def _rows_of_species(table: pd.DataFrame, names: Any, genes: Genes) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 from scsrca._genes.mixed_species import CellsToFit
 from scsrca._genes.names import Genes
 from scsrca._genes.phases import PHASE_PEAKS
+from scsrca._genes.species import is_vertebrate
 from scsrca._utils import log
 
 from .matching import Markers, match_markers
@@ -20,10 +21,12 @@ _LEAST_KNOWN, _LEAST_KNOWN_SHARE, _MOST_DEGREES = 15, 0.5, 90
 def timed_markers(genes: Genes, markers: MarkerInput, cells: CellsToFit) -> Markers:
     """Match markers to the genes, and sharpen phases into angles. A given angle is never changed."""
     found = match_markers(genes, markers, cells)
+    log.detail(f"species: {found.species}")
     if are_two_lists := _are_two_lists(found):
         turns = [_TWO_LIST_PEAKS[phase] - PHASE_PEAKS[phase] for phase in found.phases]
         found = found._replace(peaks=found.peaks * np.exp(1j * np.radians(turns)))
-    known = _with_our_timing(found)
+    # Our timing is from mammals, and no better than what a fly's or worm's own lists say.
+    known = _with_our_timing(found) if is_vertebrate(found.species) else None
     if not are_two_lists:
         return known or found
     if known is None:

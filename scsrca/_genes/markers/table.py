@@ -45,3 +45,8 @@ def look_up(name: str) -> Known | None:
     """Find a symbol or an Ensembl id, in any case."""
     as_spelled, in_capitals = _known_names()
     return as_spelled.get(name) or in_capitals.get(name.upper())
+
+
+@cache
+def marker_rows() -> dict[str, int]:
+    return {symbol: row for row, symbol in enumerate(packaged_table()["human_symbol"])}
