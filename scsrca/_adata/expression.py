@@ -1,7 +1,7 @@
 """Fetch a few genes by name, for plots."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,9 @@ from anndata import AnnData
 
 from scsrca._genes.names import Genes
 from scsrca._matrix.blocks import to_dense
+from scsrca._matrix.matrix import Matrix
 from scsrca._utils import log
+from scsrca._utils.types import Array
 
 from .accessors import Key, gene_reference
 from .columns import has_column
@@ -57,11 +59,13 @@ def expression(
     layer: Key | None,
     gene_symbols: Key | None,
     use_raw: bool | None = None,
+    read: Callable[[Matrix], Array] = lambda matrix: to_dense(matrix.to_memory()),
 ) -> pd.DataFrame:
     """Read genes, in one pass over each matrix, into columns that are headed as the genes were asked for.
 
     With ``use_raw=None``, a gene comes from ``.raw`` only if the AnnData itself lacks it and no layer is
-    named. An accessor such as ``A.layers["counts"][:, "PCNA"]`` says itself where to read.
+    named. An accessor such as ``A.layers["counts"][:, "PCNA"]`` says itself where to read. ``read`` may
+    summarise the cells, and must keep a column for each gene.
     """
     finder = _Finder(adata, layer, gene_symbols, use_raw)
     keys = list(dict.fromkeys(genes))
@@ -75,11 +79,12 @@ def expression(
             found = finder.is_raw(key)
             is_raw = next(iter(finder.genes)) if found is None else found
             wanted[finder.genes[is_raw], layer, is_raw][i] = key
-    values = np.empty((adata.n_obs, len(keys)))
+    values: dict[int, Array] = {}
     for (known, own_layer, is_raw), names in wanted.items():
         features = all_features(adata, own_layer, use_raw=is_raw)
         columns, order = np.unique(known.locate(names.values()), return_inverse=True)
-        values[:, list(names)] = to_dense(features.take(columns).matrix.to_memory())[:, order]
+        values |= zip(names, read(features.take(columns).matrix).T[order], strict=True)
         if is_raw and not use_raw:
             log.detail(f"reading {', '.join(names.values())} from .raw")
-    return pd.DataFrame(values, columns=pd.Index(keys, dtype=object))
+    table = np.array([values[i] for i in range(len(keys))], dtype=np.float64).T
+    return pd.DataFrame(table, columns=pd.Index(keys, dtype=object), copy=False)

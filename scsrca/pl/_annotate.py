@@ -13,7 +13,7 @@ from scsrca._adata.accessors import Key, is_key
 from scsrca._adata.columns import column, locate
 from scsrca._utils.types import Array
 
-from ._figure import HALO
+from ._style import grey, halo
 
 Annotate: TypeAlias = bool | Key | Sequence[str]
 
@@ -52,7 +52,7 @@ def write_names(ax: Any, points: Array, names: dict[int, str]) -> None:
     style = {"size": "x-small", "parse_math": False, "in_layout": False, "annotation_clip": False}
     for spot, name in zip(spots, names.values(), strict=True):
         text = ax.annotate(
-            name, spot, (0, 0), textcoords="offset points", path_effects=HALO, zorder=6, **style
+            name, spot, (0, 0), textcoords="offset points", path_effects=halo(), zorder=6, **style
         )
         costs = {}
         for gap, direction in ((gap, direction) for gap in _GAPS for direction in _DIRECTIONS):
@@ -62,7 +62,7 @@ def write_names(ax: Any, points: Array, names: dict[int, str]) -> None:
         gap, direction = min(costs, key=costs.__getitem__)
         taken.append(_move(text, gap, direction))
         if gap > _GAPS[0]:
-            line = {"arrowstyle": "-", "color": "0.5", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+            line = {"arrowstyle": "-", "color": grey(0.5), "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
             ax.annotate("", spot, text.get_position(), textcoords="offset points", arrowprops=line, **style)
 
 

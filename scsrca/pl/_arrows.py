@@ -11,11 +11,11 @@ from scsrca._stats.angles import great_circle, to_angles, to_unit_vectors
 from scsrca._stats.dispersion import frechet_mean
 from scsrca._utils.types import Array
 
-from ._figure import HALO, keep_plain
+from ._figure import keep_plain
 from ._places import Places
+from ._style import grey, halo
 from ._views import View
 
-_INK = "0.15"
 _STEPS = 400
 
 
@@ -62,21 +62,21 @@ def split_at_seam(path: Array) -> list[Array]:
 def draw_cycle(ax: Any, view: View, stops: list[Stop], options: Mapping[str, Any] | None) -> None:
     """Draw the loop. Of ``options``, which scanpy hands to a quiver, those that suit a line count."""
     own = {name: value for name, value in (options or {}).items() if name in ("color", "alpha", "linewidth")}
-    style = {"color": _INK, "linewidth": 1.4} | own
+    style = {"color": grey(0.15), "linewidth": 1.4} | own
     for leg in range(len(stops) if len(stops) > 2 else len(stops) - 1):
         path = _path(stops[leg], stops[(leg + 1) % len(stops)], view)
         if not view.has_seam:
             path[:, 0] = np.unwrap(path[:, 0])
         pieces = split_at_seam(path) if view.has_seam else [path]
         for piece in pieces:
-            ax.plot(*view.place(piece).T, path_effects=HALO, zorder=3, gid="phase-path", **style)
+            ax.plot(*view.place(piece).T, path_effects=halo(), zorder=3, gid="phase-path", **style)
         longest = view.place(max(pieces, key=len))
         _arrowhead(ax, longest[len(longest) // 2 - 1], longest[len(longest) // 2], style["color"])
     for stop in stops:
         name, point = stop.name, view.place(_path(stop, stop, view))[0]
         # Out of the layout, which would measure 3-d artists before they are projected.
         on_top = {"clip_on": False, "in_layout": False, "zorder": 5}
-        ax.plot(*point[:, None], "o", markersize=20, color="white", markeredgecolor=_INK, **on_top)
+        ax.plot(*point[:, None], "o", markersize=20, color=grey(1), markeredgecolor=grey(0.15), **on_top)
         keep_plain(
             ax.text(*point, name, ha="center", va="center_baseline", size=7.5, weight="bold", **on_top)
         )

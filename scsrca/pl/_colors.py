@@ -21,6 +21,8 @@ from scsrca._stats.angles import TURN
 from scsrca._utils.messages import listing
 from scsrca._utils.types import Array
 
+from ._style import visible
+
 # A wheel of hues, none so pale that it fades on white or so dull that it passes for the grey of rest.
 CYCLIC_MAP = LinearSegmentedColormap.from_list(
     "cycle", ["#7b2a8f", "#2b4bb5", "#1b93c4", "#2e9e5b", "#d99a00", "#d6403a", "#7b2a8f"]
@@ -104,7 +106,8 @@ def categorical_coloring(adata: AnnData, key: Key, palette: Any = None) -> Color
         if is_column and may_store and not adata.is_view:
             to_store = [colors[label] for label in labels]
     values = values.reorder_categories(shown).remove_unused_categories()
-    return Coloring(key, values, {label: colors[label] for label in values.categories}, to_store)
+    adapt = visible if palette is None else str
+    return Coloring(key, values, {label: adapt(colors[label]) for label in values.categories}, to_store)
 
 
 def remember_colors(adata: AnnData, colorings: Sequence[Coloring | None]) -> None:

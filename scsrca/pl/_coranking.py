@@ -8,6 +8,7 @@ from scsrca.metrics import Coranking
 
 from ._colors import SAFE_COLORS
 from ._figure import Drawn, Target, finish, keep_plain, panels, set_title, tidy
+from ._style import visible
 
 _CURVES = {
     "r_nx": "Neighbours kept, above chance ($R_{NX}$)",
@@ -54,7 +55,7 @@ def coranking(
     if not named or not all(isinstance(result, Coranking) for result in named.values()):
         raise ValueError("results must be what scsrca.metrics.coranking returns, or a dict of such results.")
     with panels(1, ax, save, (5.0, 3.6)) as [panel]:
-        for (name, result), color in zip(named.items(), cycle(SAFE_COLORS)):
+        for (name, result), color in zip(named.items(), cycle(map(visible, SAFE_COLORS))):
             panel.plot(
                 result.k, getattr(result, curve), color=color, label=f"{name} (WAUC {result.wauc:.2f})"
             )

@@ -9,6 +9,7 @@ from scsrca._genes.phases import PHASE_STARTS
 
 from ._colors import phase_palette
 from ._figure import degrees
+from ._style import grey
 
 POSITION_LABEL = "Cycle position"
 _STRIP = {"linewidth": 3.5, "solid_capstyle": "butt", "zorder": 2.6}
@@ -49,7 +50,7 @@ def _arcs_between(left: float, right: float) -> Iterator[Arc]:
 
 def _name_strip(ax: Any, name: str, place: Any, coordinates: Any, is_above: bool) -> None:
     offset, side = ((0, 3), "bottom") if is_above else ((0, -4), "top")
-    style = {"ha": "center", "va": side, "color": "0.25", "size": "small"}
+    style = {"ha": "center", "va": side, "color": grey(0.25), "size": "small"}
     ax.annotate(name, place, offset, xycoords=coordinates, textcoords="offset points", **style)
 
 
@@ -83,7 +84,7 @@ def mark_phases_around(ax: Any, radius: float) -> None:
     for arc in phase_arcs():
         path = place(np.linspace(arc.start + 1, arc.end - 1, 60))
         ax.plot(*path, color=arc.color, **_STRIP, **free)
-        badge = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": arc.color}
+        badge = {"boxstyle": "round,pad=0.2", "facecolor": grey(1), "edgecolor": arc.color}
         # Halfway between two ticks, whose labels it would crowd.
         middle = 45 * (arc.middle // 45) + 22.5
         ax.text(

@@ -31,6 +31,7 @@ from ._figure import (
     set_title,
     tidy,
 )
+from ._style import grey, visible
 
 # With fewer dividing cells than this a curve would show only chance, and with fewer than that mostly.
 _MIN_CELLS, _FEW_CELLS = 10, 50
@@ -122,7 +123,7 @@ def cycle_density(
         _label_axes(panel)
         if not drawn_groups:
             reason = f"No curve: under {_MIN_CELLS} cells divide{' in each group' * (len(groups) > 1)}"
-            panel.text(0.5, 0.5, reason, ha="center", transform=panel.transAxes, backgroundcolor="white")
+            panel.text(0.5, 0.5, reason, ha="center", transform=panel.transAxes, backgroundcolor=grey(1))
         _draw_resting(panel, groups, find_fit(adata, key).tells_dividing)
         set_title(panel, title, coloring.name, pad=None if axes_name == "polar" else 20)
         drawn = finish([panel], show, return_fig, save, "cycle_density")
@@ -133,7 +134,7 @@ def cycle_density(
 def _read_coloring(adata: AnnData, groupby: Key | None, palette: Any) -> Coloring:
     if groupby is None:
         return Coloring(
-            "", pd.Categorical.from_codes(np.zeros(adata.n_obs, int), ["all"]), {"all": "#332288"}
+            "", pd.Categorical.from_codes(np.zeros(adata.n_obs, int), ["all"]), {"all": visible("#332288")}
         )
     groups = read_groups(adata, groupby)
     if len(groups.categories) > 100:
@@ -175,7 +176,7 @@ def _label_axes(ax: Any) -> None:
             rlabel_position=90,
         )
         ax.tick_params(axis="y", labelsize="x-small")
-        ax.grid(True, color="0.85", linewidth=0.6)
+        ax.grid(True, color=grey(0.85), linewidth=0.6)
         mark_phases_around(ax, top)
     else:
         tick_full_turn(ax)
@@ -200,7 +201,7 @@ def _draw_resting(ax: Any, groups: list[_Group], is_known: bool) -> None:
     ]
     side.set_yticks(rows, labels, parse_math=False, size="small")
     side.tick_params(axis="y", length=0, pad=15, labelleft=False, labelright=True)
-    side.set(xlim=(0, 1), ylim=(len(groups) - 0.4, -0.6), facecolor="0.94", xticks=[])
+    side.set(xlim=(0, 1), ylim=(len(groups) - 0.4, -0.6), facecolor=grey(0.94), xticks=[])
     side.set_title("Resting cells" if is_known else "Resting: not in this fit", size="medium", loc="left")
     side.spines[:].set_visible(False)
     side.grid(False)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from scsrca._adata.accessors import Key, key_label
-from scsrca._adata.colors import MISSING_COLOR
 from scsrca._adata.columns import Mask, gene_names
 from scsrca._adata.features import gene_holder, genes_of
 from scsrca._adata.fits import FitSlots
@@ -19,11 +18,13 @@ from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import best_columns
 from scsrca._genes.phases import phase_codes
 from scsrca._genes.spelling import spell
-from scsrca._stats.smoothing import circular_means, default_bandwidth
+from scsrca._matrix.matrix import Matrix
+from scsrca._stats.smoothing import default_bandwidth, smoothed_z_scores
 from scsrca._utils.types import Array
 
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn
 from ._figure import Drawn, Target, check_bandwidth, finish, panels, set_title
+from ._style import missing_color
 from ._trend_data import gene_list, read_trend_data
 
 _SHOWN_MARKERS, _NAMED_ROWS = 40, 80
@@ -87,9 +88,12 @@ def cycle_heatmap(
     else:
         labels = {gene: key_label(gene) for gene in gene_list(genes)}
     keys = list(labels)
-    data = read_trend_data(adata, keys, key, mask_obs, layer, use_raw, gene_symbols, _MIN_CELLS)
-    n_cells = len(data.position)
-    waves = circular_means(_standardized(data.values), data.position, bandwidth or default_bandwidth(n_cells))
+
+    def smooth(matrix: Matrix, position: Array) -> Array:
+        return smoothed_z_scores(matrix, position, bandwidth or default_bandwidth(len(position)))
+
+    data = read_trend_data(adata, keys, key, mask_obs, layer, use_raw, gene_symbols, _MIN_CELLS, smooth)
+    waves = data.values
 
     rows, subject = np.arange(len(keys)), ""
     if genes is None:
@@ -102,7 +106,7 @@ def cycle_heatmap(
     with panels(1, ax, save, (5.4, max(2.4, 1.2 + 0.135 * len(named)))) as [panel]:
         image = panel.imshow(
             waves[:, rows].T,
-            cmap=colormaps.get_cmap(cmap).with_extremes(bad=MISSING_COLOR),
+            cmap=colormaps.get_cmap(cmap).with_extremes(bad=missing_color()),
             vmin=-limit,
             vmax=limit,
             extent=(-0.5, 360.5, len(rows) - 0.5, -0.5),
@@ -140,8 +144,3 @@ def _clearest(waves: Array) -> Array:
     phases = phase_codes(np.radians(np.nanargmax(waves[:, by_size], axis=0)))
     rank_in_phase = pd.Series(phases).groupby(phases).cumcount().to_numpy()
     return by_size[np.argsort(rank_in_phase, kind="stable")[:_SHOWN_MARKERS]]
-
-
-def _standardized(values: Array) -> Array:
-    spread = values.std(axis=0)
-    return (values - values.mean(axis=0)) / np.where(np.ptp(values, axis=0) > 0, spread, np.inf)

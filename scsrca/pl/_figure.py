@@ -13,7 +13,6 @@ from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 
 from scsrca._adata.accessors import is_key
@@ -24,7 +23,6 @@ Target: TypeAlias = bool | str | PathLike[str] | None
 
 # Beyond this many points, a PDF or SVG holds them as one image.
 RASTER_POINTS = 5000
-HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 _SCANPY_FIGSIZE = (4, 4)
 _PRINT_DPI = 300

@@ -5,10 +5,8 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
-from matplotlib.patheffects import withStroke
 
 from scsrca._adata.accessors import Key, key_label
-from scsrca._adata.colors import MISSING_COLOR
 from scsrca._adata.columns import Mask
 from scsrca._adata.fits import find_fit
 from scsrca._matrix.matrix import Matrix
@@ -21,6 +19,7 @@ from ._colors import CYCLIC_MAP, Coloring, read_colorings, remember_colors
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, tick_full_turn
 from ._figure import RASTER_POINTS, Drawn, Target, finish, keep_plain, panels, per_panel, set_title, tidy
 from ._layers import drawing_order, visible_sizes
+from ._style import grey, halo, is_dark, missing_color
 from ._trend_data import gene_list, read_trend_data
 
 
@@ -96,7 +95,7 @@ def gene_trends(
         sizes = np.asarray(size)[data.used] if np.ndim(size) else size
     style = _point_colors(shown, position, rows) | {
         "s": np.asarray(sizes)[rows] if np.ndim(sizes) else sizes,
-        "edgecolors": "0.4",
+        "edgecolors": grey(0.4),
         # The default colours are pale near 0 degrees, and need the outline however many they are.
         "linewidths": 0.25 if n_cells <= RASTER_POINTS else 0.1 * (shown is None),
         "rasterized": n_cells > RASTER_POINTS,
@@ -105,8 +104,7 @@ def gene_trends(
     with panels(len(keys), ax, save, (3.8, 3.1), ncols) as axes:
         for i, (panel, own_title) in enumerate(zip(axes, per_panel(title, len(axes)), strict=True)):
             points = panel.scatter(np.degrees(position[rows]), values[rows, i], **style)
-            halo = [withStroke(linewidth=4, foreground="white")]
-            panel.plot(np.degrees(grid), curves[:, i], color="black", linewidth=2, path_effects=halo)
+            panel.plot(np.degrees(grid), curves[:, i], color=grey(0), linewidth=2, path_effects=halo(4))
             _label_axes(panel, with_phases, "" if data.used.all() else f" ({data.description})")
             set_title(panel, own_title, key_label(keys[i]), 20 if with_phases else None)
         if shown is not None:
@@ -118,9 +116,9 @@ def gene_trends(
 
 def _point_colors(coloring: Coloring | None, position: Array, rows: Array) -> dict[str, Any]:
     if coloring is None:
-        return {"c": position[rows], "cmap": "twilight", "vmin": 0, "vmax": TURN}
+        return {"c": position[rows], "cmap": CYCLIC_MAP if is_dark() else "twilight", "vmin": 0, "vmax": TURN}
     if coloring.palette is not None:
-        colors: Array = to_rgba_array([*coloring.palette.values(), MISSING_COLOR])
+        colors: Array = to_rgba_array([*coloring.palette.values(), missing_color()])
         return {"c": colors[coloring.values.codes[rows]]}
     cyclic = {"cmap": CYCLIC_MAP, "vmin": 0, "vmax": TURN} if coloring.is_angle else {}
     return {"c": coloring.values[rows]} | cyclic

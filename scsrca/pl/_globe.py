@@ -11,7 +11,6 @@ from matplotlib import colormaps, rcParams
 from matplotlib.colors import Colormap, to_hex
 
 from scsrca._adata.accessors import Key, is_key
-from scsrca._adata.colors import MISSING_COLOR
 from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._stats.angles import TURN, to_unit_vectors, wrap_positive
 from scsrca._utils.checks import check_count, import_extra
@@ -22,6 +21,7 @@ from ._cycle_axis import phase_arcs
 from ._figure import Target, as_list, check_target, degrees, prepared_path
 from ._layers import visible_sizes
 from ._places import Places, read_places
+from ._style import grey, is_dark, missing_color
 from ._views import graticule, viewpoint
 
 if TYPE_CHECKING:
@@ -172,10 +172,10 @@ def _groups(
 ) -> Iterator[tuple[str | None, Any, dict[str, Any]]]:
     """Yield each trace's legend entry, members and marker."""
     if coloring is None:
-        yield None, slice(None), {"color": "#555555"}
+        yield None, slice(None), {"color": grey(0.33)}
     elif coloring.palette is not None:
         codes = coloring.values.codes[rows]
-        for code, (label, color) in [*enumerate(coloring.palette.items()), (-1, ("NA", MISSING_COLOR))]:
+        for code, (label, color) in [*enumerate(coloring.palette.items()), (-1, ("NA", missing_color()))]:
             if (codes == code).any():
                 yield label, codes == code, {"color": color}
     else:
@@ -200,10 +200,12 @@ def _scenery(places: Places) -> Iterator[dict[str, Any]]:
         yield _ball()
     gap = np.full((1, 3), np.nan)
     yield _line(
-        _GRID_RADIUS * np.vstack([part for line in graticule(places) for part in (line, gap)]), "#b0b0b0", 1.5
+        _GRID_RADIUS * np.vstack([part for line in graticule(places) for part in (line, gap)]),
+        grey(0.69),
+        1.5,
     )
     if places.is_circle or places.is_cycle:
-        yield _line(_equator(0, 360), "#555555", 2.5)
+        yield _line(_equator(0, 360), grey(0.33), 2.5)
     if places.is_cycle:
         for arc in phase_arcs():
             yield _line(1.08 * _edge(places) * _equator(arc.start + 1, arc.end - 1), arc.color, 7)
@@ -230,7 +232,7 @@ def _line(points: Array, color: str, width: float) -> dict[str, Any]:
 def _ball() -> dict[str, Any]:
     angles = np.stack(np.meshgrid(np.linspace(0, TURN, 73), np.linspace(-np.pi / 2, np.pi / 2, 37)), axis=-1)
     mesh = to_unit_vectors(angles.reshape(-1, 2)).reshape(*angles.shape[:2], 3)
-    surface = {"type": "surface", "colorscale": ["white", "white"], "showscale": False}
+    surface = {"type": "surface", "colorscale": [grey(0.9 if is_dark() else 1)] * 2, "showscale": False}
     surface |= {
         "lighting": {"ambient": 0.94, "diffuse": 0.06, "specular": 0},
         "contours": {axis: {"highlight": False} for axis in "xyz"},
@@ -242,7 +244,7 @@ def _signposts(places: Places) -> list[dict[str, Any]]:
     """Name a cycle's phases, its ring and its place of rest."""
     if not places.is_cycle:
         return []
-    plain, pointing = {"showarrow": False}, {"arrowcolor": "#555555", "arrowwidth": 1, "ax": 0}
+    plain, pointing = {"showarrow": False}, {"arrowcolor": grey(0.33), "arrowwidth": 1, "ax": 0}
     # Long enough, in pixels, to lead out of a circle's cells.
     length = 130 if places.is_circle else 60
     posts: list[tuple[str, Array, dict[str, Any]]] = [
@@ -253,7 +255,13 @@ def _signposts(places: Places) -> list[dict[str, Any]]:
     )
     posts.append(("dividing", _equator(270, 270)[0], pointing | {"ay": length}))
     return [
-        {"text": text, "bgcolor": "white", **dict(zip("xyz", point.tolist(), strict=True)), **style}
+        {
+            "text": text,
+            "bgcolor": grey(1),
+            "font": {"color": grey(0.25)},
+            **dict(zip("xyz", point.tolist(), strict=True)),
+            **style,
+        }
         for text, point, style in posts
     ]
 
@@ -264,7 +272,8 @@ def _layout(places: Places, title: str) -> dict[str, Any]:
     hidden = {"visible": False, "range": [-limit, limit], "showspikes": False}
     scene: dict[str, Any] = {"xaxis": hidden, "yaxis": hidden, "zaxis": hidden, "aspectmode": "cube"}
     scene |= {"annotations": _signposts(places)}
-    return {
+    page = {"paper_bgcolor": grey(1), "font": {"color": grey(0)}} if is_dark() else {}
+    return page | {
         "template": "none",
         "title": {"text": _plain(title), "x": 0.5},
         "scene": scene | {"camera": {"eye": dict(zip("xyz", eye.tolist(), strict=True))}},

@@ -12,6 +12,7 @@ from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 
 from ._colors import categorical_coloring
 from ._figure import Drawn, Target, as_list, finish, panels, per_panel, set_title, tidy
+from ._style import grey
 
 
 def phase_variance(
@@ -72,7 +73,7 @@ def phase_variance(
 def _draw_bars(ax: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:
     places = np.arange(len(table))
     ax.bar(places, table["variance"], width=0.65, color=[colors[phase] for phase in table.index])
-    ax.vlines(places, table["lower"], table["upper"], color="0.15", linewidth=1.4)
+    ax.vlines(places, table["lower"], table["upper"], color=grey(0.15), linewidth=1.4)
     labels = [f"{phase}\nn = {n_cells:,}" for phase, n_cells in table["n_cells"].items()]
     ax.set_xticks(places, labels, parse_math=False)
     ax.set_ylabel(f"Variance ({table.attrs['unit']})", parse_math=False)

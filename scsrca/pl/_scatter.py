@@ -12,6 +12,7 @@ from scsrca._utils.types import Array
 from ._colors import CYCLIC_MAP, Coloring
 from ._figure import RASTER_POINTS, degrees, keep_plain
 from ._layers import drawing_order, rarity, visible_sizes
+from ._style import grey, missing_color
 from ._views import View
 
 _PER_CELL_OPTIONS = ("size", "alpha", "linewidth", "edgecolor")
@@ -26,9 +27,8 @@ def scatter(ax: Any, view: View, coloring: Coloring | None, options: dict[str, A
         options["size"] = visible_sizes(coloring, float(np.clip(100_000 / n_cells, 1, 110)), 40)
     if (factor := options.pop("scale_factor", None)) is not None:
         options["size"] = options["size"] * factor**2
-    if coloring is None:
-        options.setdefault("na_color", "0.45")
-    elif coloring.is_angle:
+    options.setdefault("na_color", grey(0.45) if coloring is None else missing_color())
+    if coloring is not None and coloring.is_angle:
         options["cmap"] = CYCLIC_MAP if options["cmap"] is None else options["cmap"]
         if options.get("norm") is None:
             options |= {

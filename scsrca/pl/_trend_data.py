@@ -1,9 +1,8 @@
 """Read genes and positions of the cells that a plot along the cycle follows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.accessors import Key
@@ -12,13 +11,15 @@ from scsrca._adata.expression import expression, unknown_genes
 from scsrca._adata.fits import find_fit
 from scsrca._adata.inherited import inherited_source
 from scsrca._adata.results import followed_cells, read_position
+from scsrca._matrix.blocks import to_dense
+from scsrca._matrix.matrix import Matrix
 from scsrca._utils.types import Array
 
 from ._figure import as_list
 
 
 class TrendData(NamedTuple):
-    """``used`` masks the cells; ``position`` (cells,) and ``values`` (cells, genes) hold only those."""
+    """``used`` masks the cells, and ``position`` holds only those. ``values`` has a column for each gene."""
 
     used: Array
     position: Array
@@ -42,7 +43,9 @@ def read_trend_data(
     use_raw: bool | None,
     gene_symbols: Key | None,
     min_cells: int,
+    read: Callable[[Matrix, Array], Array] = lambda matrix, _: to_dense(matrix.to_memory()),
 ) -> TrendData:
+    """Read the cells' values, or what ``read`` makes of their matrix and positions."""
     position, used = read_position(adata, basis), followed_cells(adata, basis, mask_obs, min_cells)
     kind = "dividing cells" if mask_obs is None and find_fit(adata, basis).tells_dividing else "cells"
     source = inherited_source(adata, basis, layer, use_raw)
@@ -50,6 +53,9 @@ def read_trend_data(
     # What the fit read may lack a gene that the user's own choice, with its fallback on .raw, has.
     if any(source) and not unknown_genes(adata, names, source.layer, gene_symbols, source.use_raw):
         layer, use_raw = source
-    table = expression(adata, genes, layer, gene_symbols, use_raw)
+    position = position[used]
+    table = expression(
+        adata, genes, layer, gene_symbols, use_raw, lambda matrix: read(matrix.take_rows(used), position)
+    )
     columns = [list(table.columns).index(gene) for gene in genes]
-    return TrendData(used, position[used], table.to_numpy()[np.ix_(used, columns)], f"{used.sum():,} {kind}")
+    return TrendData(used, position, table.to_numpy()[:, columns], f"{used.sum():,} {kind}")

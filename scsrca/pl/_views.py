@@ -12,16 +12,22 @@ from scsrca._stats.angles import TURN, to_angles
 from scsrca._utils.types import Array
 
 from ._cycle_axis import POSITION_LABEL, mark_phases_above, mark_phases_along, mark_phases_around
-from ._figure import HALO, degrees
+from ._figure import degrees
 from ._places import Places
+from ._style import grey, halo
 
-_GRID = {"color": "0.85", "linewidth": 0.6}
-_FITTED = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 2.5}
-_REMARK = {"color": "0.25", "size": "small", "path_effects": HALO, "zorder": 4}
 _STEPS = [1, 1.5, 2, 3, 5, 10]
 _DISTANCE_LABEL = "Distance from centre (radii)"
 _RESTING_DISC = 0.45
 _AROUND = np.linspace(-np.pi, np.pi, 181)
+
+
+def _grid() -> dict[str, Any]:
+    return {"color": grey(0.85), "linewidth": 0.6}
+
+
+def _remark() -> dict[str, Any]:
+    return {"color": grey(0.25), "size": "small", "path_effects": halo(), "zorder": 4}
 
 
 def _padded_range(angles: Array) -> tuple[float, float]:
@@ -37,9 +43,9 @@ def _parallel(height: float) -> Array:
 def _raise_above_cells(ax: Any, labels: list[Any]) -> None:
     """Keep tick labels readable that lie inside the map. The grid comes up with them, so it is faint."""
     ax.set_axisbelow(False)
-    ax.grid(True, color="0.5", alpha=0.3, linewidth=0.6)
+    ax.grid(True, color=grey(0.5), alpha=0.3, linewidth=0.6)
     for label in labels:
-        label.set_path_effects(HALO)
+        label.set_path_effects(halo())
 
 
 class View:
@@ -105,12 +111,13 @@ class View:
     def _label(self, ax: Any) -> None:
         ax.set_xlabel(self._turn_caption)
         ax.set_ylabel(_DISTANCE_LABEL if self.is_circle else "Latitude (degrees)")
-        ax.grid(True, **_GRID)
+        ax.grid(True, **_grid())
         self._draw_ring(ax)
 
     def _draw_ring(self, ax: Any) -> None:
         if self.is_circle or self.is_cycle:
-            ax.plot(*self.place(_parallel(self._ring_height)).T, **_FITTED)
+            ring = self.place(_parallel(self._ring_height))
+            ax.plot(*ring.T, color=grey(0.35), linewidth=0.8, linestyle=(0, (4, 3)), zorder=2.5)
 
     def _key(self, inwards: str) -> str:
         """Say in words what the dashed ring and the middle are."""
@@ -135,7 +142,7 @@ class AnglePair(View):
         for axis in (ax.xaxis, ax.yaxis):
             axis.set(major_locator=MaxNLocator(6, steps=_STEPS), major_formatter=FuncFormatter(degrees))
         ax.set_axisbelow(True)
-        ax.grid(True, **_GRID)
+        ax.grid(True, **_grid())
 
 
 class Mollweide(View):
@@ -163,7 +170,7 @@ class Mollweide(View):
             # The cells crowd the equator, where these labels would lie.
             ax.tick_params(axis="x", labelbottom=False)
             for angle in range(-120, 121, 60):
-                ax.text(*np.radians([angle, -48]), self._turn_label(angle), ha="center", **_REMARK)
+                ax.text(*np.radians([angle, -48]), self._turn_label(angle), ha="center", **_remark())
         if self.is_cycle:
             mark_phases_along(ax, np.radians(-56))
             ax.text(0.5, 1.01, self.places.resting_label, ha="center", va="bottom", transform=ax.transAxes)
@@ -209,7 +216,7 @@ class Polar(View):
         if self.is_circle and self.places.dividing is not None:
             # Resting cells cover each other, so a disc behind them shows their share by its area.
             radius = _RESTING_DISC * np.sqrt(1 - self.places.dividing.mean())
-            ax.fill(*self.place(_parallel(radius)).T, color="0.87", linewidth=0, zorder=0.4)
+            ax.fill(*self.place(_parallel(radius)).T, color=grey(0.87), linewidth=0, zorder=0.4)
 
     def _caption(self) -> str:
         if not self.is_circle and not self.is_cycle:
@@ -229,14 +236,14 @@ class RingView(Polar):
         edge = 1.06 * self.places.reach
         for angle in range(0, 360, 45):
             direction = self.place(np.array([[np.radians(angle), 1]]))[0]
-            ax.plot(*np.outer(direction, [0, edge]), zorder=0, **_GRID)
+            ax.plot(*np.outer(direction, [0, edge]), zorder=0, **_grid())
             label_place = edge * direction * [1.19, 1.12]
             ax.text(*label_place, self._turn_label(angle), ha="center", va="center", size="small")
         self._draw_ring(ax)
         if self.is_cycle:
             mark_phases_around(ax, edge)
         else:
-            ax.plot(*self.place(_parallel(edge)).T, zorder=0, **_GRID)
+            ax.plot(*self.place(_parallel(edge)).T, zorder=0, **_grid())
         limits = edge * np.array([-1, 1])
         ax.set(xlim=1.32 * limits, ylim=1.2 * limits, aspect="equal", frame_on=False)
         ax.set(xlabel=self._caption(), ylabel="")
@@ -254,7 +261,7 @@ class Solid(View):
         ax.computed_zorder = False
         edge = self.places.reach if self.is_circle else 1.0
         for line in graticule(self.places):
-            ax.plot(*line.T, zorder=0, color="0.8", linewidth=0.6, clip_on=False, in_layout=False)
+            ax.plot(*line.T, zorder=0, color=grey(0.8), linewidth=0.6, clip_on=False, in_layout=False)
         self._draw_ring(ax)
         if self.is_cycle:
             mark_phases_around(ax, 1.08 * edge)
@@ -265,7 +272,7 @@ class Solid(View):
                 1.2 if self.is_cycle else 1.1,
                 "resting" if self.is_cycle else "N",
                 ha="center",
-                **_REMARK,
+                **_remark(),
             )
         if self.is_circle or self.is_cycle:
             key = self._key("Centre" if self.is_circle else "Pole")

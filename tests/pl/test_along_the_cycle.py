@@ -1,9 +1,11 @@
 import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
+from scsrca._matrix.matrix import Matrix
 from scsrca.pl import cycle_density, cycle_heatmap, gene_trends
 
 from helpers import placed_tissue, refused, unchanged
@@ -61,6 +63,21 @@ def test_the_heatmap_invents_nothing_for_a_flat_gene_or_an_empty_stretch(tissue)
     [row] = ax.images[0].get_array()
     assert row.mask[230:310].all()
     assert row[:180].tolist() == [0] * 180
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_matrix, sparse.csc_array])
+def test_the_heatmap_matches_a_weighted_mean_without_loading_the_cells(storage, monkeypatch):
+    adata, genes = placed_tissue(4000), [f"g{i}" for i in range(60)]
+    position = adata.obs["cycle_position"].to_numpy()
+    values = np.maximum(np.cos(position[:, None] - np.arange(60) / 10) - 0.9, 0).astype(np.float32)
+    adata = ad.AnnData(storage(values), adata.obs, pd.DataFrame(index=genes))
+    monkeypatch.setattr(Matrix, "to_memory", None)
+    image = cycle_heatmap(adata, genes, bandwidth=10, show=False).images[0].get_array()
+    dividing = adata.obs["cycle_dividing"].to_numpy() > 0.5
+    weights = stats.norm.pdf(np.degrees(position[dividing]).round(), 180, 10)
+    two_cells_at_zero = 2 * stats.norm.pdf(0, 0, 10)
+    expected = weights @ stats.zscore(values[dividing].astype(float)) / (weights.sum() + two_cells_at_zero)
+    np.testing.assert_allclose(np.sort(image[:, 180].data), np.sort(expected), atol=1e-3)
 
 
 def test_the_heatmap_shows_markers_by_default_even_after_concat(fitted):

@@ -1,11 +1,15 @@
 """Beside scanpy's own plots, under the user's style, and with as few arguments as possible."""
 
+from functools import partial
+
 import anndata as ad
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.text import Text
 
 import scsrca
 
@@ -88,3 +92,34 @@ def test_compare_groups_falls_back_on_the_cycle(cycle):
     pd.testing.assert_frame_equal(
         scsrca.tl.compare_groups(cycle, "half"), scsrca.tl.compare_groups(cycle, "half", basis="cycle")
     )
+
+
+def lightness(color):
+    return np.mean(to_rgb(color))
+
+
+@pytest.mark.parametrize(
+    "plot",
+    [
+        partial(scsrca.pl.sphere, color="phase", arrows=True, annotate="name"),
+        partial(scsrca.pl.sphere, projection="mollweide"),
+        partial(scsrca.pl.cycle_density, projection="polar"),
+        partial(scsrca.pl.gene_trends, genes="TOP2A"),
+    ],
+)
+def test_text_and_bold_lines_show_under_a_dark_style(cycle, plot):
+    cycle.obs["name"] = ["first", *[None] * (cycle.n_obs - 1)]
+    with plt.style.context("dark_background"):
+        figure = plot(cycle, return_fig=True)
+    for text in figure.findobj(lambda artist: isinstance(artist, Text) and artist.get_text()):
+        behind = (text.get_bbox_patch() or figure).get_facecolor()
+        assert lightness(text.get_color()) - lightness(behind) > 0.6, text
+    bold = [line for line in figure.axes[0].lines if line.get_linestyle() == "-" and line.get_linewidth() > 1]
+    assert min(lightness(line.get_color()) for line in bold) > 0.3
+
+
+def test_the_globe_follows_a_dark_style(cycle):
+    with plt.style.context("dark_background"):
+        layout = scsrca.pl.globe(cycle).layout
+    assert (layout.paper_bgcolor, layout.font.color) == ("#000000", "#ffffff")
+    assert {post.bgcolor for post in layout.scene.annotations} == {"#000000"}
