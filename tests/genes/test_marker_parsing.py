@@ -6,6 +6,7 @@ import pytest
 
 import scsrca
 from scsrca._genes.markers.matching import match_markers
+from scsrca._genes.markers.peaks import timed_markers
 from scsrca._genes.names import Genes
 
 EARLY, LATE = ["PCNA", "MCM2", "mine"], ["TOP2A", "CDK1"]
@@ -95,3 +96,11 @@ def test_markers_without_a_timing_are_named():
 def test_refusals(markers, message):
     with pytest.raises(ValueError, match=message):
         match_markers(NAMES, markers)
+
+
+@pytest.mark.parametrize("start", [0.0, 5.8])
+def test_peaks_within_a_radian_get_a_warning(start):
+    fractions = pd.Series([0, 0.2, 0.6, 0.9, 0.95], EARLY + LATE)
+    with pytest.warns(UserWarning, match="within one radian.*fractions"):
+        timed_markers(Genes(NAMES), (start + fractions) % (2 * np.pi), None)
+    timed_markers(Genes(NAMES), fractions * 2 * np.pi, None)

@@ -1,3 +1,5 @@
+from zlib import crc32
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ from scipy import sparse
 
 import scsrca
 from scsrca._adata.expression import expression
+from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import Genes
 
 from helpers import assert_same_result, refused, simulated
@@ -16,6 +19,9 @@ RENAMINGS = {
     "padded": "mm10___{}".format,
     "Seurat": "GRCh38---{}".format,
     "custom genome": "my.ref-2024_{}".format,
+    "Entrez id": lambda name: f"{name}|{crc32(name.encode())}",
+    "genome after": "{}_hg38".format,
+    "custom suffix": "{}-rna".format,
     "bytes": str.encode,
     "printed bytes": "b'{}'".format,
 }
@@ -52,6 +58,48 @@ def test_which_gene_a_name_means(names, wanted, expected):
     assert list(Genes(names).find(wanted)) == expected
 
 
+@pytest.mark.parametrize(
+    "style",
+    [
+        *(
+            "{gene}|{n}",
+            "{gene} ({n})",
+            "{gene}__chr1",
+            "{gene}_chr{n}",
+            "{gene}_{n}",
+            "{gene}-{n}",
+            "{gene}.{n}",
+        ),
+        *(
+            "{n}|{gene}",
+            "{n}_{gene}",
+            "{gene}:chr1:{n}-{n}",
+            "{gene} [gene no. {n}]",
+            "{gene}_my_ref",
+            "{gene}--x",
+        ),
+        *("GRCh38_{gene}_{n}", "ENSG9{n:010}|{gene}|protein_coding"),
+    ],
+)
+@pytest.mark.parametrize("species", ["human", "worm"])
+def test_symbols_joined_to_anything(style, species):
+    table = packaged_table("orthologues")
+    plain = (
+        packaged_table()["human_symbol"] if species == "human" else table.query("species == 'worm'")["symbol"]
+    )
+    joined = [style.format(gene=gene, n=n + 1) for n, gene in enumerate(plain)]
+    assert [name.symbol for name in Genes(joined).spellings] == list(plain)
+    assert list(Genes(joined).find(plain)) == list(range(len(plain)))
+
+
+def test_parts_of_real_names_are_no_suffixes():
+    table = packaged_table("orthologues")
+    worm = table.query("species == 'worm' and symbol.str.contains('-')")["symbol"]
+    laevis = table.query("species == 'xenopus' and symbol != ''")["symbol"] + ".L"
+    for names in (worm, laevis, [f"gene_{i}" for i in range(99)], ["PCNA_nuc", "CDT1_nuc", "PLK1_nuc"]):
+        assert [name.symbol for name in Genes(names).spellings] == list(names)
+
+
 def test_an_ambiguous_or_unknown_name_is_explained():
     genes = Genes(["GRCh38_ACTB", "mm10___Actb"])
     with pytest.raises(ValueError, match="'actb' could mean any of 'GRCh38_ACTB', 'mm10___Actb'"):
@@ -85,6 +133,7 @@ def test_names_that_match_nothing_are_quoted(fitted, leng):
 @pytest.fixture(
     params=[
         ("GRCh38_{}".format, lambda name: f"mm10___{name.capitalize()}"),
+        ("{}_one".format, lambda name: f"{name.capitalize()}_two"),
         (str, str.capitalize),
         (str, "{}-1".format),
     ]

@@ -6,22 +6,26 @@ from scsrca._genes.mixed_species import CellsToFit
 from scsrca._genes.names import Genes
 from scsrca._genes.phases import PHASE_PEAKS
 from scsrca._genes.species import is_vertebrate
+from scsrca._stats.angles import TURN
 from scsrca._utils import log
+from scsrca._utils.messages import warn
 
 from .matching import Markers, match_markers
-from .parsing import MarkerInput
+from .parsing import MIN_OWN_MARKERS, MarkerInput
 from .table import packaged_table
 
 # The usual "S" list is that of the replication genes, which rise in late G1 and peak as S begins.
 _TWO_LIST_PEAKS = {"G1/S": 150, "S": 150, "G2": 300, "G2M": 300, "M": 300}
 # A list is taken for transcripts that we know if this many, and this share, are ours and agree in phase.
 _LEAST_KNOWN, _LEAST_KNOWN_SHARE, _MOST_DEGREES = 15, 0.5, 90
+_NARROWEST = 1 + 1e-9
 
 
 def timed_markers(genes: Genes, markers: MarkerInput, cells: CellsToFit) -> Markers:
     """Match markers to the genes, and sharpen phases into angles. A given angle is never changed."""
     found = match_markers(genes, markers, cells)
     log.detail(f"species: {found.species}")
+    _check_spread(found)
     if are_two_lists := _are_two_lists(found):
         turns = [_TWO_LIST_PEAKS[phase] - PHASE_PEAKS[phase] for phase in found.phases]
         found = found._replace(peaks=found.peaks * np.exp(1j * np.radians(turns)))
@@ -40,6 +44,19 @@ def timed_markers(genes: Genes, markers: MarkerInput, cells: CellsToFit) -> Mark
         "were added. To use just yours, pass their rows of scsrca.datasets.cell_cycle_markers()."
     )
     return match_markers(genes, None, cells).joined(known.keep(known.table_rows < 0))
+
+
+def _check_spread(markers: Markers) -> None:
+    """Warn about given angles that leave most of the circle empty, as fractions of the cycle would."""
+    leading = markers.keep(markers.has_angle & (markers.weights > 0))
+    if markers.is_packaged or len(leading.peaks) < MIN_OWN_MARKERS:
+        return
+    angles = np.sort(np.angle(leading.peaks))
+    if TURN - np.diff(angles, append=angles[0] + TURN).max() <= _NARROWEST:
+        warn(
+            "The markers' peaks all lie within one radian, so they hardly tell the phases apart. Peaks are "
+            "radians from division, up to 2 pi: if yours are fractions of the cycle, multiply them by 2 pi."
+        )
 
 
 def _are_two_lists(markers: Markers) -> bool:

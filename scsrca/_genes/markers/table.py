@@ -50,3 +50,10 @@ def look_up(name: str) -> Known | None:
 @cache
 def marker_rows() -> dict[str, int]:
     return {symbol: row for row, symbol in enumerate(packaged_table()["human_symbol"])}
+
+
+@cache
+def packaged_symbols() -> frozenset[str]:
+    """Return the symbols of the markers and controls in every species, in capitals."""
+    others = (*packaged_table("control_genes")["human_symbol"], *packaged_table("orthologues")["symbol"])
+    return frozenset({*_known_names()[1], *map(str.upper, others)} - {""})
