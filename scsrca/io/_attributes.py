@@ -1,6 +1,7 @@
 """A table of sample attributes, such as GTEx's, to choose samples by and to join to them."""
 
 import re
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
@@ -23,7 +24,8 @@ _SAMPLE_ID, _TISSUE_COLUMNS = "SAMPID", ("SMTSD", "SMTS")
 def read_attributes(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     """Return the attributes, indexed by sample."""
     if isinstance(source, pd.DataFrame):
-        by_sample = source.set_index(_SAMPLE_ID) if _SAMPLE_ID in source else source
+        ids = _spellings(_SAMPLE_ID, source.columns)
+        by_sample = source.set_index(ids[0]) if ids else source
         table = by_sample.rename(index=str, columns=str)
     else:
         path = Path(source).expanduser()
@@ -34,13 +36,18 @@ def read_attributes(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis(None)
 
 
+def _spellings(capitals: str, names: Iterable[str]) -> list[str]:
+    """Return the names that match in any letter case, with an exact match first."""
+    return sorted(name for name in names if str(name).upper() == capitals)
+
+
 def _parse(table: OpenTable) -> pd.DataFrame:
     head = read_head(table.rows())
-    rows_with_id = [number for number, cells in head.items() if _SAMPLE_ID in cells]
+    rows_with_id = [number for number, cells in head.items() if _spellings(_SAMPLE_ID, cells)]
     header = find_header(head, rows_with_id[:1])
     body = Body(table, Plan(header, measured=np.arange(0), notation=POINT, missing=MISSING))
     columns = {header.names[position]: cells for position, cells in body.text.items()}
-    samples = columns.pop(_SAMPLE_ID if _SAMPLE_ID in columns else next(iter(columns)))
+    samples = columns.pop([*_spellings(_SAMPLE_ID, columns), *columns][0])
     attributes = {name: annotation(cells, POINT) for name, cells in columns.items()}
     return pd.DataFrame(attributes, index=list(map(str, samples)))
 
@@ -65,7 +72,7 @@ def _letters(name: object) -> str:
 
 def samples_of_tissue(table: pd.DataFrame | None, tissue: str) -> set[str]:
     """Return the samples of a tissue, named in detail or in general."""
-    columns = [] if table is None else [name for name in _TISSUE_COLUMNS if name in table]
+    columns = [] if table is None else [own for name in _TISSUE_COLUMNS for own in _spellings(name, table)]
     if table is None or not columns:
         raise ValueError(
             "tissue needs attributes=, GTEx's sample attribute table, with a column SMTSD or SMTS."

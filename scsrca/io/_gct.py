@@ -13,7 +13,7 @@ from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
 from ._attributes import join_attributes, read_attributes, samples_of_tissue
-from ._names import annotation, categories, savable_columns, unique_names
+from ._names import annotation, categories, find_names, savable_columns, unique_names
 from ._parser.blocks import BLOCK_CELLS
 from ._parser.header import Row
 from ._parser.limits import VALUE_BYTES, check_room, within_memory
@@ -176,10 +176,8 @@ def _check_header(layout: _Layout, rows: Iterator[Row]) -> None:
 
 
 def _choose(samples: list[str], wanted: set[str] | None, in_tissue: set[str] | None) -> list[int]:
-    if wanted is not None and (absent := wanted.difference(samples)):
-        raise KeyError(
-            f"The file has no sample {listing(sorted(absent))}. Its samples are: {listing(samples)}."
-        )
+    if wanted is not None:
+        wanted = set(find_names(sorted(wanted, key=str), samples, "The file", "sample"))
     filters = [names for names in (wanted, in_tissue) if names is not None]
     chosen = [i for i, name in enumerate(samples) if all(name in names for names in filters)]
     if not chosen:

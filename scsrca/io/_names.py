@@ -1,6 +1,8 @@
-"""Labels and annotations in the form that AnnData can save."""
+"""Find names, and put labels and annotations in the form that AnnData can save."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,26 @@ from anndata.utils import make_index_unique
 
 from scsrca._utils.messages import listing, warn
 
-from ._parser.numbers import MISSING, Notation, are_codes, is_number
+from ._parser.numbers import MISSING, Notation, StoredNumber, is_number
+
+# A padded number, or a well or clone such as 1E3. Programs sign their exponents.
+_CODE = re.compile(r"0[0-9].*|[0-9]+[eE][0-9]+")
+
+
+def find_names(wanted: Collection[str], names: Collection[str], holder: str, kind: str) -> list[str]:
+    """Return the name that each wanted one means: itself, or else the only one in another letter case."""
+    spellings = defaultdict(set)
+    for name in names if wanted else ():
+        spellings[name.casefold()].add(name)
+    matches = {name: spellings[str(name).casefold()] for name in wanted}
+    if absent := [name for name, found in matches.items() if not found]:
+        raise KeyError(f"{holder} has no {kind} {listing(absent)}. Its {kind}s are: {listing(names, 30)}.")
+    for name, found in matches.items():
+        if name not in found and len(found) > 1:
+            raise KeyError(
+                f"{holder} has no {kind} {name!r}, but {listing(sorted(found))}. Name one exactly."
+            )
+    return [name if name in found else min(found) for name, found in matches.items()]
 
 
 def unique_names(names: Sequence[str], what: str) -> pd.Index:
@@ -22,18 +43,27 @@ def unique_names(names: Sequence[str], what: str) -> pd.Index:
 
 
 def annotation(cells: Sequence[str], notation: Notation, missing: frozenset[str] = MISSING) -> object:
-    """Return numbers if every cell that is filled holds one, and else categories."""
+    """Return numbers if every cell that is filled holds one and they keep what was typed, else categories."""
     present = list(set(cells) - missing)
-    if are_codes(present) or not all(map(is_number, present)):
+    if not all(map(is_number, present)) or not _survive_as_numbers(present, notation):
         return categories(cells, missing)
-    values = notation.parse(cells)
-    is_missing = np.array([cell in missing for cell in cells])
-    if np.isnan(values[~is_missing]).any():
-        return categories(cells, missing)
-    values[is_missing] = np.nan
-    fit_integers = (np.abs(values) < 2**53).all()
-    are_whole = (values == values.round()).all()
-    return values.astype(np.int64) if fit_integers and are_whole else values
+    values = notation.parse(["" if cell in missing else cell for cell in cells])
+    are_whole = (np.abs(values) < 2**53).all() and (values == values.round()).all()
+    return values.astype(np.int64) if are_whole else values
+
+
+def _survive_as_numbers(distinct: list[str], notation: Notation) -> bool:
+    """Tell quantities from labels such as 007, 1E3, an id too long for a float, or 1.10 beside 1.2."""
+    typed = [cell for cell in distinct if not isinstance(cell, StoredNumber)]
+    values = notation.parse(typed)
+    if np.isnan(values).any() or any(map(_CODE.fullmatch, typed)):
+        return False
+    if any(typed[i].isdecimal() for i in np.flatnonzero(values >= 2**53)):
+        return False
+    decimals = set(re.findall(rf"[{notation.decimal}]([0-9]+)$", "\n".join(typed), re.MULTILINE))
+    # A program that pads with zeros gives all numbers as many decimals.
+    is_uneven = len(set(map(len, decimals))) > 1
+    return not (is_uneven and any(digits.endswith("0") and digits.strip("0") for digits in decimals))
 
 
 def categories(cells: Sequence[str], missing: frozenset[str]) -> pd.Categorical:

@@ -1,18 +1,18 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scsrca._utils import log
 from scsrca._utils.checks import check_choice, check_count
 from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
-from ._imaging import point_out_identifiers, qupath_labels
+from ._imaging import point_out_identifiers
 from ._names import annotation, savable_columns, unique_names
 from ._parser.body import Body
 from ._parser.columns import read_body, warn_of_lost_measurements
@@ -20,6 +20,7 @@ from ._parser.header import Header, UnnamedValueError, find_header, read_head
 from ._parser.limits import within_memory
 from ._parser.numbers import MISSING, is_number, numbers_among
 from ._parser.source import OpenTable, parse_table
+from ._roles import Request, Roles, assign_roles
 
 _SUMMARY_LABELS = {"total", "grand total", "sum", "mean", "average", "median"}
 
@@ -36,12 +37,14 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     na_values: str | Sequence[str] = (),
+    measurements: str | Sequence[str] = (),
 ) -> AnnData:
     r"""Read a CSV, TSV or xlsx export: numeric columns become ``X`` and text columns ``obs``.
 
     Encoding, delimiter, decimal commas and a title above the header are detected. Stray spaces,
     trailing separators and empty rows are ignored. What could be read in two ways is an error that
     names the option to settle it. The exports of CellProfiler and QuPath are read as they are.
+    A column may be named in another letter case, unless several then match.
 
     Parameters
     ----------
@@ -50,9 +53,11 @@ def read_table(
     index
         The column that names the rows. By default the first, if it has no name or holds distinct text.
     annotations
-        Numeric columns that are no measurements, such as dose, age or object number.
+        Numeric columns that are no measurements, such as dose, age or object number. They are kept as text
+        if numbers would lose what was typed, as in 007, 1e3 or 1.10 beside 1.2.
     genes_in_rows
-        The rows are genes and the numeric columns are samples. Text columns then go to ``var``.
+        The rows are genes and the numeric columns are samples. Text columns then go to ``var``, and so do
+        those named like a gene's id, length or place.
     sheet
         A workbook's sheet, by name or by position from 0. Needed if several hold data.
     header_row
@@ -62,6 +67,8 @@ def read_table(
         Override the detection. Text that is not Unicode is otherwise read as Windows-1252.
     na_values
         Further ways in which the file marks a missing value, beside empty, NA, n/a, NaN and #N/A.
+    measurements
+        Columns that belong in ``X`` whatever they look like, such as a sample called ``Length``.
 
     Returns
     -------
@@ -91,27 +98,14 @@ def read_table(
     header_rows = [] if header_row is None else np.atleast_1d(header_row).tolist()
     for number in header_rows:
         check_count("header_row", number)
-    assign_roles = partial(_assign_roles, index, _as_strings(annotations), genes_in_rows)
-    read = partial(
-        _read, assign_roles, sorted(set(header_rows)), decimal, MISSING.union(_as_strings(na_values))
+    request = Request(
+        index, _as_strings(annotations), _as_strings(measurements), _as_strings(na_values), genes_in_rows
     )
+    read = partial(_read, request, sorted(set(header_rows)), decimal)
     file = Path(path).expanduser()
     with within_memory(file):
         body, roles = parse_table(file, read, sheet=sheet, delimiter=delimiter, encoding=encoding)
-        return _assemble(body, roles, genes_in_rows)
-
-
-class _Roles(NamedTuple):
-    """The positions of the columns whose role does not depend on their cells.
-
-    ``row_numbers`` is an unnamed first column that a named index replaces.
-    """
-
-    row_names: int | None
-    row_numbers: int | None
-    annotations: set[int]
-    known_labels: set[int]
-    index_is_assumed: bool
+        return _assemble(body, roles, request)
 
 
 def _as_strings(values: str | Sequence[str]) -> list[str]:
@@ -119,20 +113,18 @@ def _as_strings(values: str | Sequence[str]) -> list[str]:
 
 
 def _read(
-    assign_roles: Callable[[dict[int, str]], _Roles],
-    header_rows: list[int],
-    decimal: str | None,
-    missing: frozenset[str],
-    table: OpenTable,
-) -> tuple[Body, _Roles]:
-    def read_below(header: Header) -> tuple[Body, _Roles]:
-        roles = assign_roles(header.names)
+    request: Request, header_rows: list[int], decimal: str | None, table: OpenTable
+) -> tuple[Body, Roles]:
+    missing = MISSING.union(request.na_values)
+
+    def read_below(header: Header) -> tuple[Body, Roles]:
+        roles = assign_roles(request, head, header)
         row_names = {position for position in (roles.row_names, roles.row_numbers) if position is not None}
         labels = row_names | roles.annotations | roles.known_labels
-        return read_body(table, head, header, labels, row_names, decimal, missing), roles
+        return read_body(table, head, header, labels, roles.measurements, row_names, decimal, missing), roles
 
     head = read_head(table.rows(), header_rows)
-    header = find_header(head, header_rows)
+    header = find_header(head, header_rows, missing)
     try:
         return read_below(header)
     except UnnamedValueError as error:
@@ -147,30 +139,8 @@ def _read(
     return result
 
 
-def _assign_roles(
-    named_index: str | None, annotations: list[str], genes_in_rows: bool, names: dict[int, str]
-) -> _Roles:
-    positions = {name: position for position, name in names.items()}
-    asked_for = [name for name in (named_index, *annotations) if name is not None]
-    if absent := [name for name in asked_for if name not in positions]:
-        raise KeyError(
-            f"The table has no column {listing(absent)}. Its columns are: {listing(positions, 30)}."
-        )
-    first, index = next(iter(positions)), named_index
-    first_names_genes = genes_in_rows and first not in annotations
-    if index is None and (not first or first_names_genes):
-        index = first
-    return _Roles(
-        row_names=None if index is None else positions[index],
-        row_numbers=positions.get("") if index else None,
-        annotations={positions[name] for name in annotations},
-        known_labels={positions[name] for name in qupath_labels(positions)},
-        index_is_assumed=named_index is None,
-    )
-
-
-def _assemble(body: Body, roles: _Roles, genes_in_rows: bool) -> AnnData:
-    names = body.plan.header.names
+def _assemble(body: Body, roles: Roles, request: Request) -> AnnData:
+    names, genes_in_rows = body.plan.header.names, request.genes_in_rows
     row_names = _row_names(body, roles)
     measured = [position for position, count in body.n_numbers.items() if count]
     features = [names[position] for position in measured]
@@ -179,21 +149,22 @@ def _assemble(body: Body, roles: _Roles, genes_in_rows: bool) -> AnnData:
             f"The table has no numeric columns to measure; its columns are {listing(names.values())}. "
             "Check delimiter=, decimal=, header_row= and annotations=."
         )
-    labels = _labels(body, roles, row_names)
+    labels = _labels(body, roles, request, row_names)
     matrix = body.take_matrix(measured, transposed=genes_in_rows)
     _warn_of_gaps(matrix.T if genes_in_rows else matrix, body.rows, features)
     _warn_of_first_column(body)
     point_out_identifiers(features)
     if genes_in_rows:
+        _point_out_gene_columns(body, roles)
         return AnnData(matrix, obs=pd.DataFrame(index=features), var=labels)
     return AnnData(matrix, obs=labels, var=pd.DataFrame(index=features))
 
 
-def _row_names(body: Body, roles: _Roles) -> pd.Index:
+def _row_names(body: Body, roles: Roles) -> pd.Index:
     if roles.row_names is None:
         return _default_row_names(body, roles)
     name, cells = body.plan.header.names[roles.row_names], body.text[roles.row_names]
-    if name and roles.index_is_assumed and all(map(is_number, cells)):
+    if not roles.may_be_numbered and all(map(is_number, cells)):
         raise ValueError(f"The first column, {name!r}, is numeric. Name the column of genes with index=.")
     if not all(cells):
         raise ValueError(
@@ -203,7 +174,7 @@ def _row_names(body: Body, roles: _Roles) -> pd.Index:
     return unique_names(cells, "row names")
 
 
-def _default_row_names(body: Body, roles: _Roles) -> pd.Index:
+def _default_row_names(body: Body, roles: Roles) -> pd.Index:
     """Return the first column if it holds distinct text, and else numbers from 0."""
     first = min(body.plan.header.names)
     cells = [] if first in roles.annotations else body.text.get(first, [])
@@ -213,7 +184,7 @@ def _default_row_names(body: Body, roles: _Roles) -> pd.Index:
     return pd.Index([str(i) for i in range(len(body.rows))])
 
 
-def _labels(body: Body, roles: _Roles, row_names: pd.Index) -> pd.DataFrame:
+def _labels(body: Body, roles: Roles, request: Request, row_names: pd.Index) -> pd.DataFrame:
     """Return the columns that are neither features nor row names, and warn of those that may surprise."""
     names, missing = body.plan.header.names, body.plan.missing
     text = {at: cells for at, cells in body.text.items() if at not in (roles.row_names, roles.row_numbers)}
@@ -226,9 +197,32 @@ def _labels(body: Body, roles: _Roles, row_names: pd.Index) -> pd.DataFrame:
             f"The column(s) {listing([names[position] for position in empty])} hold no value, so they are "
             "left out of X and kept as annotations."
         )
-    columns = {at: annotation(cells, body.plan.notation, missing) for at, cells in text.items()}
+    # Among words, NA may be one: a region, or a donor's initials.
+    doubtful = {"NA"}.difference(request.na_values)
+    with_na = [
+        at for at, cells in text.items() if doubtful.intersection(cells) and _has_words(cells, missing)
+    ]
+    keep_na = roles.annotations.intersection(with_na)
+    if lost := [names[at] for at in with_na if at not in keep_na]:
+        log.notice(f"NA was read as missing in {listing(lost)}. If it is a label, pass annotations={lost}.")
+    columns = {
+        at: annotation(cells, body.plan.notation, missing - {"NA"} if at in keep_na else missing)
+        for at, cells in text.items()
+    }
     columns |= dict.fromkeys(empty, np.nan)
     return savable_columns(pd.DataFrame({names[at]: columns[at] for at in sorted(columns)}, index=row_names))
+
+
+def _has_words(cells: list[str], missing: frozenset[str]) -> bool:
+    return not all(map(is_number, set(cells) - missing))
+
+
+def _point_out_gene_columns(body: Body, roles: Roles) -> None:
+    numeric = [at for at in sorted(roles.known_labels) if not _has_words(body.text[at], body.plan.missing)]
+    if names := [body.plan.header.names[position] for position in numeric]:
+        log.notice(
+            f"{listing(names)} describe genes, and went to var. Name any sample among them in measurements=."
+        )
 
 
 def _warn_of_gaps(matrix: Array, rows: Array, features: list[str]) -> None:

@@ -42,6 +42,7 @@ def test_an_ordinary_body_is_not_read_cell_by_cell(read, monkeypatch, delimiter)
         ("0.5", "\N{NO-BREAK SPACE}3", 3),
         ("0.5", "007", 7),
         ("0.5", "-Inf", -np.inf),
+        ("0.5", "INF", np.inf),
         ("7", "9" * 25, 1e25),
     ],
 )
@@ -78,6 +79,32 @@ def test_a_label_that_shows_late(read, column, cell):
     adata = read(table(column, cell))
     assert (list(adata.var_names), adata.obs["x"].iloc[LATE]) == (["n", "last"], cell.strip('"'))
     assert adata.X[:, 0].tolist() == list(range(N_ROWS))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("column", ["7", "0.5", "G1"])
+@pytest.mark.parametrize(
+    "cell", ["INF", "+nan", "-0", "1e999", "1_0", "0x1f", "1d3", "TRUE", "007", '" 3"', "NA"]
+)
+def test_a_cell_reads_alike_in_the_head_and_far_below(read, column, cell):
+    def outcome(n_before):
+        try:
+            adata = read("a,x\n" + f"1,{column}\n" * n_before + f"1,{cell}\n1,{column}\n")
+        except ValueError as error:
+            return str(error).partition(",")[2]
+        return (
+            list(adata.var_names),
+            repr(adata.X[n_before].tolist()),
+            repr(adata.obs.iloc[n_before].tolist()),
+        )
+
+    assert outcome(4) == outcome(2500)
+
+
+@pytest.mark.parametrize("n_empty", [0, 3000])
+def test_inf_among_words_is_a_word(read, n_empty):
+    adata = read("a,x\n" + "1,\n" * n_empty + "1,INF\n1,INF\n1,CTRL\n")
+    assert list(adata.obs["x"].dropna()) == ["INF", "INF", "CTRL"]
 
 
 def test_a_measurement_that_starts_as_text_is_still_one(read):

@@ -1,5 +1,6 @@
 """Read a table's body in one pass: convert the measured columns, and note what did not convert."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,22 +24,23 @@ class BadCells:
     first_row: int
     first_cell: str
     count: int = 0
-    n_words: int = 0
-    """How many of them are no numbers in any other notation either."""
+    has_number: bool = False
+    """Whether one of them is a number in another notation."""
 
 
 class Body:
     """What is below the header. Columns are known by their position in the file.
 
     ``rows`` are the rows' numbers in the file, and ``text`` has the cells of each label column. Of the
-    measured columns, ``n_numbers`` counts the numbers, ``codes`` are those of digits with a cell like 007,
-    and ``bad_cells`` did not convert; ``votes`` is what these cells say about the notation.
+    measured columns, ``n_numbers`` and ``n_words`` count the cells, ``codes`` are those of digits with a cell
+    like 007, and ``bad_cells`` did not convert; ``votes`` is what these cells say about the notation.
     """
 
     def __init__(self, table: OpenTable, plan: Plan) -> None:
         header, measured = plan.header, plan.measured
         self.plan = plan
         self.text: dict[int, list[str]] = {at: [] for at in sorted(header.names.keys() - measured.tolist())}
+        self.n_words: Counter[int] = Counter()
         self.codes: set[int] = set()
         self.bad_cells: dict[int, BadCells] = {}
         self.votes = NotationVotes(table.delimiter)
@@ -98,7 +100,9 @@ class Body:
         for row, position, cell in zip(rows[is_bad], positions[is_bad].tolist(), cells[is_bad], strict=True):
             bad = self.bad_cells.setdefault(position, BadCells(int(block.rows[row]), cell))
             bad.count += 1
-            bad.n_words += not is_number(cell)
+            bad.has_number |= is_number(cell)
+        is_odd = ~np.isfinite(numbers)
+        self.n_words.update(positions[is_odd][[not is_number(cell) for cell in cells[is_odd]]].tolist())
         self.votes.add(cells[is_bad])
         return values
 

@@ -4,7 +4,6 @@ The head of the file gives a guess, by which the body is read. Only if the body 
 read a second time, so that the result does not depend on where in the file a cell stands.
 """
 
-import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, compress
@@ -17,21 +16,8 @@ from .blocks import Plan
 from .body import BadCells, Body
 from .header import Head, Header, cells_at
 from .limits import VALUE_BYTES, check_room
-from .numbers import FORMULA_ERRORS, Notation, NotationVotes, are_codes, is_number, numbers_among
+from .numbers import DECORATED_NUMBER, Notation, NotationVotes, are_codes, is_number, numbers_among
 from .source import OpenTable
-
-_DIGITS = r"[-+]?[0-9][0-9.,]*"
-_DECIMAL = r"[-+]?[0-9]+[.,][0-9]+"
-_DECORATIONS = [
-    rf"{_DIGITS}\s?%",
-    rf"[<>≤≥~$€£]=?\s?{_DIGITS}",
-    rf"\({_DECIMAL}\)",
-    rf"{_DECIMAL}[-*]",
-    rf"{_DECIMAL}\s?±\s?{_DIGITS}",
-    rf"{_DECIMAL}\s?[^\s0-9.,_-][^\s._-]{{0,5}}",  # With a unit.
-    *map(re.escape, sorted(FORMULA_ERRORS)),
-]
-_DECORATED_NUMBER = re.compile(f"(?![a-zA-Z])(?:{'|'.join(_DECORATIONS)})")
 
 
 def read_body(
@@ -39,11 +25,12 @@ def read_body(
     head: Head,
     header: Header,
     labels: set[int],
+    measurements: set[int],
     row_names: Collection[int],
     decimal: str | None,
     missing: frozenset[str],
 ) -> Body:
-    """Read the body, with ``labels`` and every column of text kept as text. Refuse a bad cell."""
+    """Read the body. Keep ``labels`` as text, and all columns of text but ``measurements``."""
     _check_room_for_padding(table, head, header)
     head_rows = [cells_at(cells, header.names) for number, cells in head.items() if number > header.row]
     head_columns = dict(zip(header.names, zip(*head_rows, strict=True), strict=True))
@@ -60,8 +47,8 @@ def read_body(
         measured = np.array([position for position in header.names if position not in text], dtype=int)
         return Body(table, Plan(header, measured, notation, missing))
 
-    body = read(labels | guessed, notation)
-    text = labels | _proven_labels(body, body.text.keys() - labels)
+    body = read(labels | guessed - measurements, notation)
+    text = labels | _proven_labels(body, body.text.keys() - labels) - measurements
     settled = notation if decimal else _settle_notation(body, voting, text)
     if (text, settled) != (set(body.text), notation):
         del body
@@ -93,7 +80,8 @@ def _is_label(cells: Collection[str], missing: frozenset[str]) -> bool:
 
 def _proven_labels(body: Body, guessed: set[int]) -> set[int]:
     """Return the columns that are labels by all their cells, whether they were read as text or not."""
-    wordy = {at for at, bad in body.bad_cells.items() if 2 * bad.n_words > body.n_numbers[at] + bad.count}
+    n_bad = Counter({at: bad.count for at, bad in body.bad_cells.items()})
+    wordy = {at for at, count in body.n_words.items() if 2 * count > body.n_numbers[at] + n_bad[at]}
     return body.codes | wordy | {at for at in guessed if _is_label(body.text[at], body.plan.missing)}
 
 
@@ -102,9 +90,7 @@ def _settle_notation(body: Body, head_columns: Mapping[int, Sequence[str]], labe
     notation, votes = body.plan.notation, body.votes
     for position in body.text.keys() & head_columns:
         votes.add(body.text[position])
-    has_other_notation = any(
-        bad.n_words < bad.count for at, bad in body.bad_cells.items() if at not in labels
-    )
+    has_other_notation = any(bad.has_number for at, bad in body.bad_cells.items() if at not in labels)
     if body.has_decimals and not has_other_notation:
         return notation if notation.grouped else votes.with_mark(notation.decimal)
     cells = [cell for at, column in head_columns.items() if at not in body.text for cell in column]
@@ -152,6 +138,6 @@ def _sign_of_measurement(cells: list[str]) -> str | None:
     counts = Counter(cells)
     if numbers := set(numbers_among(counts)):
         return max((cell for cell in counts if cell not in numbers), key=counts.__getitem__)
-    decorated = list(filter(_DECORATED_NUMBER.fullmatch, counts))
+    decorated = list(filter(DECORATED_NUMBER.fullmatch, counts))
     is_mostly_decorated = 2 * sum(counts[cell] for cell in decorated) > len(cells)
     return decorated[0] if is_mostly_decorated else None

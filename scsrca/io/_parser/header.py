@@ -1,13 +1,15 @@
 """Find a table's header, and so its columns, in the head of a file."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
+from scsrca._utils import log
 from scsrca._utils.messages import listing
 
-from .numbers import MISSING, is_number, numbers_among
+from .numbers import DECORATED_NUMBER, MISSING, is_number, numbers_among
 
 Head: TypeAlias = dict[int, list[str]]
 """The first rows that hold anything, by their number in the file, from 1."""
@@ -16,6 +18,7 @@ _TITLE_CELLS = 2_000
 _MIN_HEAD_ROWS = 20
 _MAX_HEAD_CELLS = 2_000_000
 _SAMPLE_ROWS = 200
+_PLACEHOLDER = re.compile(r"(?i)n[./]?[ad]\.?|nan|null|none|missing|[-+]?inf|[-.?*_\N{EN DASH}\N{EM DASH}]+")
 
 
 class Row(NamedTuple):
@@ -85,11 +88,11 @@ def cells_at(cells: list[str], positions: Iterable[int]) -> list[str]:
     return [cells[position] if position < len(cells) else "" for position in positions]
 
 
-def find_header(head: Head, header_rows: Sequence[int] = ()) -> Header:
+def find_header(head: Head, header_rows: Sequence[int] = (), missing: frozenset[str] = MISSING) -> Header:
     """Name the columns from the given rows, or from those that prove to be the header."""
     if len(head) < 2 and not header_rows:
         raise ValueError("The file holds no table: it needs a header and at least one row of values.")
-    header_rows = header_rows or [_first_full_row(head)]
+    header_rows = header_rows or [_first_full_row(head, missing)]
     for number in header_rows:
         if number not in head or number == max(head):
             raise ValueError(
@@ -108,29 +111,66 @@ def find_header(head: Head, header_rows: Sequence[int] = ()) -> Header:
     return header
 
 
-def _first_full_row(head: Head) -> int:
+def _first_full_row(head: Head, missing: frozenset[str]) -> int:
     """Return the first row that names every column in use, but perhaps the first. Titles do not."""
     numbers = list(head)
     second_half = numbers[len(numbers) // 2 :]
     sample = [head[number] for number in second_half[:_SAMPLE_ROWS]]
-    n_filled = Counter(i for row in sample for i, cell in enumerate(row) if cell)
-    n_numeric = Counter(i for row in sample for i, cell in enumerate(row) if cell and is_number(cell))
-    mostly_filled = [i for i, count in n_filled.items() if 2 * count > len(sample)]
-    used = sorted(mostly_filled or n_filled)
-    measured = [i for i in used if 2 * n_numeric[i] > n_filled[i]]
-
-    full_rows = (number for number in numbers if all(cells_at(head[number], used[1:] or used)))
-    found = next(full_rows, numbers[0])
-    if not measured or not all(map(is_number, cells_at(head[found], measured))):
+    columns = list(zip_longest(*sample, fillvalue=""))
+    n_filled = {i: len(sample) - cells.count("") for i, cells in enumerate(columns) if any(cells)}
+    used = [i for i, count in n_filled.items() if 2 * count > len(sample)] or list(n_filled)
+    found = next((number for number in numbers if all(cells_at(head[number], used[1:] or used))), numbers[0])
+    if not any(_is_value(cell, missing) for cell in head[found]):
         return found
-    # That row is data, so the header is above it with a name missing, or there is none.
+
+    # If that row holds values, the header is above it with a name missing, or there is none.
     above = [number for number in numbers if number < found and not numbers_among(head[number])]
-    if above and sum(map(bool, head[above[-1]])) >= max(2, len(used) - 2):
+    n_names_above = sum(map(bool, head[above[-1]])) if above else 0
+    below = {i: columns[i] for i in used}
+    if not _holds_values(found, head[found], below, missing, n_names_above >= max(3, len(used) - 1)):
+        return found
+    if n_names_above >= max(2, len(used) - 2):
         return above[-1]
     raise ValueError(
-        f"No header was found: row {found} has numbers where the names of the columns should be. "
-        f"Add a header, or pass header_row={found} if these numbers are the names."
+        f"No header was found: row {found} has values where the names of the columns should be. "
+        f"Add a header, or pass header_row={found} if these are the names."
     )
+
+
+def _holds_values(
+    number: int,
+    row: list[str],
+    columns: Mapping[int, Sequence[str]],
+    missing: frozenset[str],
+    has_names_above: bool,
+) -> bool:
+    """Tell a row of values, even with a gap or a spoiled number, from names of which some are numbers."""
+    cells = dict(zip(columns, cells_at(row, columns), strict=True))
+    measured = [cells.pop(i) for i, column in columns.items() if _is_measured(column, missing)]
+    words = [cell for cell in measured if not _is_value(cell, missing)]
+    n_numbers = len(numbers_among(measured))
+    if not words or not n_numbers:
+        return bool(measured) and not words
+    if has_names_above or any(_form(cell) in map(_form, columns[i]) for i, cell in cells.items() if cell):
+        return True
+    if 2 * n_numbers >= len(measured):
+        if all(map(DECORATED_NUMBER.fullmatch, words)):
+            return True
+        log.notice(f"Row {number} was taken for the header, though it holds numbers. If it is none, add one.")
+    return False
+
+
+def _is_value(cell: str, missing: frozenset[str]) -> bool:
+    return cell in missing or is_number(cell) or _PLACEHOLDER.fullmatch(cell) is not None
+
+
+def _is_measured(cells: Sequence[str], missing: frozenset[str]) -> bool:
+    return len(numbers_among(cells)) > sum(not _is_value(cell, missing) for cell in cells)
+
+
+def _form(label: str) -> str:
+    """Make cell_1 and cell_20 alike."""
+    return re.sub("[0-9]+", "0", label)
 
 
 def _repeated(names: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Tell numbers from text, with a decimal point or a decimal comma."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{groupers}][0-9]{{3}})+)"
     digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-    return re.compile(rf"[-+{_MINUS}]?(?:{digits}|(?i:inf(?:inity)?))")
+    return re.compile(rf"[-+{_MINUS}]?(?:{digits}|[iI]nf(?:inity)?)")
 
 
 _GROUPED = {mark: _pattern(mark, _GAPS + other) for mark, other in _OTHER_MARK.items()}
@@ -34,6 +35,18 @@ _TO_PLAIN = {
     for mark, other in _OTHER_MARK.items()
 }
 _ZERO_PADDED = re.compile("0[0-9]+")
+_DIGITS = r"[-+]?[0-9][0-9.,]*"
+_DECIMAL = r"[-+]?[0-9]+[.,][0-9]+"
+_DECORATIONS = [
+    rf"{_DIGITS}\s?%",
+    rf"[<>≤≥~$€£]=?\s?{_DIGITS}",
+    rf"\({_DECIMAL}\)",
+    rf"{_DECIMAL}[-*]",
+    rf"{_DECIMAL}\s?±\s?{_DIGITS}",
+    rf"{_DECIMAL}\s?[^\s0-9.,_-][^\s._-]{{0,5}}",  # With a unit.
+    *map(re.escape, sorted(FORMULA_ERRORS)),
+]
+DECORATED_NUMBER = re.compile(f"(?![a-zA-Z])(?:{'|'.join(_DECORATIONS)})")
 
 
 class StoredNumber(str):
@@ -81,6 +94,7 @@ class Notation(NamedTuple):
     def _parse_cell(self, cell: str) -> float:
         if isinstance(cell, StoredNumber):
             return float(cell)
+        cell = cell.lower()  # INF may be a label, so is_number refuses it; but among numbers it is one.
         patterns = _GROUPED if self.grouped else _UNGROUPED
         if patterns[self.decimal].fullmatch(cell):
             return float(cell.translate(_TO_PLAIN[self.decimal]))
@@ -101,14 +115,13 @@ class NotationVotes:
 
     def add(self, cells: Iterable[str]) -> None:
         """Let cells vote."""
-        for cell in numbers_among(cells):
-            if isinstance(cell, StoredNumber):
-                continue
+        counts = Counter(cell for cell in cells if not isinstance(cell, StoredNumber))
+        for cell in numbers_among(counts):
             with_point = _GROUPED["."].fullmatch(cell)
             with_comma = _GROUPED[","].fullmatch(cell)
             if not (with_point and with_comma):
                 mark = "." if with_point else ","
-                self._votes[mark] += 1
+                self._votes[mark] += counts[cell]
                 if _OTHER_MARK[mark] in cell:
                     self._grouping.add(mark)
             elif _OTHER_MARK[self._usual] in cell:

@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import datetime
 from itertools import count, islice
 from pathlib import Path
 from typing import Any
@@ -72,9 +73,13 @@ def _row_text(stored: tuple[object, ...]) -> list[str]:
 
 
 def _cell_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, int | float):
         return StoredNumber(value)
     text = str(value).strip(BLANK)
     return "" if text in FORMULA_ERRORS else text
