@@ -24,6 +24,13 @@ CELL_FILES = {
     "tumour": "tissue/tnbc_copykat",
     "fly": "tissue/fly_gut",
     "worm": "tissue/worm_embryo",
+    "lymphoma": "nuclei/lymphoma_multiome",
+    "glia": "nuclei/cortex_glia",
+    "heart": "nuclei/heart_pseudobulk",
+    "U2OS": "spatial/merfish_u2os",
+    "bulb": "spatial/st_olfactory_bulb",
+    "GTEx": "bulk/gtex_tissues",
+    "activation": "bulk/t_cell_activation",
 }
 
 
