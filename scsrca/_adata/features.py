@@ -14,8 +14,7 @@ from scsrca._genes.names import Genes
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.moments import column_moments
 from scsrca._matrix.sample import sample_rows
-from scsrca._scale.conversion import SampledValues
-from scsrca._scale.detection import recognise
+from scsrca._scale.detection import SampledValues, recognise
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 from scsrca._utils.messages import listing
@@ -147,9 +146,12 @@ def genes_of(holder: Any, gene_symbols: Key | None = None, species: str | None =
     return Genes(gene_names(holder, gene_symbols), holder.var if gene_symbols is None else None, species)
 
 
-def sample_values(adata: AnnData, matrix: Matrix) -> SampledValues:
-    """Look at the values. What ``sc.pp.log1p`` noted in ``uns`` counts only where they do not tell."""
+def noted_base(adata: AnnData) -> float | None:
+    """Return the base that ``sc.pp.log1p`` noted in ``uns``. It counts only where the values do not tell."""
     noted = adata.uns.get("log1p")
-    base = float(noted.get("base") or np.e) if isinstance(noted, Mapping) else None
+    return float(noted.get("base") or np.e) if isinstance(noted, Mapping) else None
+
+
+def sample_values(adata: AnnData, matrix: Matrix) -> SampledValues:
     sample = sample_rows(matrix)
-    return SampledValues(sample, recognise(sample, base))
+    return SampledValues(sample, recognise(sample, noted_base(adata)))

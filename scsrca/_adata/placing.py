@@ -1,5 +1,7 @@
 """Line up an AnnData with a stored model and project its cells."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -12,16 +14,18 @@ from scsrca._genes.mixed_species import check_one_species
 from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import Aligned, aligned_at
 from scsrca._matrix.standardize import Projection
-from scsrca._scale.conversion import conversion_to, unlogged
-from scsrca._scale.rescaled import rescaled, unlog
+from scsrca._scale.conversion import on_scale_of, unlogged
+from scsrca._scale.detection import STATED, Scale
+from scsrca._scale.rescaled import unlog
 from scsrca._utils.messages import listing, warn
 from scsrca._utils.types import Array
 
 from .accessors import Key, layer_name
-from .columns import batches, has_column
+from .choosing import best_matrix
+from .columns import batches, gene_names, has_column
 from .features import DEFAULT, Default, all_features, gene_holder, genes_of, numbered_names
 from .keys import embedding_key
-from .source import CLEARLY_MORE, GeneMatrix
+from .source import GeneMatrix
 from .stored import Stored
 
 MAX_LOADING_LOST = 0.5
@@ -51,9 +55,9 @@ def _embedding_columns(adata: AnnData, stored: Stored, layer: Key | None) -> Ali
     return aligned_at(found.matrix, np.arange(n_features))
 
 
-def _gene_columns(genes: Genes, stored: Stored, reference: AnnData | None) -> Array:
+def _gene_columns(source: GeneMatrix, stored: Stored, reference: AnnData | None) -> Array:
     """Find the model's genes; those missing, under the other names that the reference has for them."""
-    columns = genes.find(stored.genes)
+    genes, columns = source.genes, source.columns.copy()
     if reference is None or (columns >= 0).all():
         return columns
     known = genes_of(gene_holder(reference, reference.raw is not None and stored.params.get("use_raw")))
@@ -70,19 +74,29 @@ def _gene_columns(genes: Genes, stored: Stored, reference: AnnData | None) -> Ar
 
 
 def _query_matrix(
-    adata: AnnData, stored: Stored, layer: Key | Default | None, gene_symbols: Key | None
+    adata: AnnData, stored: Stored, layer: Key | Default | None, gene_symbols: Key | None, values: str | None
 ) -> GeneMatrix:
-    """Follow a fit on a layer or ``.raw``. A cycle also turns to ``.raw`` for markers that ``X`` has lost."""
-    name = stored.params.get("layer") if isinstance(layer, Default) else layer_name(layer)
-    named, raw = GeneMatrix(adata, name, False, gene_symbols), GeneMatrix(adata, None, True, gene_symbols)
-    if adata.raw is None or name or stored.cycle is None or stored.version == 1:
+    """Read what the call or the fit named. Where a cycle that reads levels chose, choose again."""
+    params, is_default = stored.params, isinstance(layer, Default)
+    name = layer_name(layer) if not isinstance(layer, Default) else params.get("layer")
+    reads_levels = bool(stored.controls) or (stored.values is not None and stored.values.scale.holds_levels)
+    was_chosen = is_default and not params.get("layer_was_named", name is not None)
+    if was_chosen and (reads_levels or name not in adata.layers):
+        name = None
+    named = GeneMatrix(
+        adata,
+        name,
+        False,
+        gene_symbols,
+        stated=values,
+        model_genes=stored.genes,
+        are_transcripts=bool(stored.controls),
+    )
+    if name or stored.cycle is None or stored.version == 1:
         return named
-    if stored.params.get("use_raw") and isinstance(layer, Default):
-        return raw
-    if gene_symbols is not None and not has_column(adata.raw, "var", gene_symbols):
-        return named
-    in_raw, in_matrix = (np.sum(each.genes.find(stored.genes) >= 0) for each in (raw, named))
-    return raw if in_raw > CLEARLY_MORE * in_matrix else named
+    if is_default and params.get("use_raw") and adata.raw is not None:
+        return replace(named, use_raw=True)
+    return best_matrix(replace(named, is_named=False), by_values=is_default and reads_levels)
 
 
 def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
@@ -105,28 +119,50 @@ def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
 def _on_any_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned:
     """Line up markers and controls, unlogged, for a model that reads absolute levels."""
     assert isinstance(stored.cycle, ReferenceModel)
-    sampled, controls = source.tell_scale(are_transcripts=True), source.genes.find(stored.controls)
+    values, controls = source.values, source.genes.find(stored.controls)
+    if not values.sampled.scale.is_sure and (fitted := STATED.get(stored.params.get("values", ""))):
+        values = values.taken_as(Scale("log", fitted[1], is_sure=False)) if fitted[1] else values
+    values.report(str(source))
+    values = values.on_one_scale()
     if (controls < 0).any():
         by_symbol = find_controls(source.genes, list(stored.controls.values()), columns[columns >= 0])
         controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
     try:
-        check_levels(sampled, controls, stored.cycle.reference.control_shares)
+        check_levels(values.sampled, controls, stored.cycle.reference.control_shares)
     except NoLevelsError as reason:
         raise ValueError(
             f"The model reads absolute levels, from counts or log values on any scale, but {reason}. "
             "Pass all genes, unscaled (layer= names a layer), or run scsrca.tl.cell_cycle on these cells."
         ) from None
-    return aligned_at(unlogged(source.features.matrix, sampled.scale), np.concatenate([columns, controls]))
+    return aligned_at(unlogged(values.matrix, values.sampled.scale), np.concatenate([columns, controls]))
 
 
-def _on_the_models_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned:
-    matrix, record, present = source.features.matrix, stored.values, columns >= 0
+def _on_the_models_scale(
+    source: GeneMatrix, stored: Stored, columns: Array, reference: AnnData | None
+) -> Aligned:
+    record, present = stored.values, columns >= 0
     if record is None:
-        return aligned_at(matrix, columns)
+        return aligned_at(source.features.matrix, columns)
+    # Only a fit that records ``values`` has undone anything, so any other may have read the same flaw.
+    values = source.stored_values
+    if record.scale.holds_levels and ("values" in stored.params or not values.sampled.scale.holds_levels):
+        values = source.values
+        values.report(str(source), of_cells=stored.cycle is not None)
+    has_all_genes = (
+        reference is not None
+        and reference.n_vars == record.n_genes
+        and bool(gene_names(reference).isin(source.features.all_names).all())
+    )
     mass = np.abs(unlog(stored.sphere.standardizer.mean, record.scale.base)) + 1e-300
-    sampled = source.tell_scale(are_transcripts=False) if record.scale.holds_levels else source.sampled
-    conversion = conversion_to(record, matrix, sampled, columns[present], mass[present].sum() / mass.sum())
-    return aligned_at(rescaled(matrix, conversion), columns)
+    matrix = on_scale_of(
+        record,
+        values,
+        columns[present],
+        mass[present].sum() / mass.sum(),
+        has_all_genes=has_all_genes,
+        is_own_total=stored.cycle is not None,
+    )
+    return aligned_at(matrix, columns)
 
 
 def align(
@@ -135,17 +171,26 @@ def align(
     layer: Key | Default | None = DEFAULT,
     gene_symbols: Key | None = None,
     reference: AnnData | None = None,
+    values: str | None = None,
 ) -> Aligned:
     """Find a model's features in the data, on its scale. Give ``reference`` if these are other cells."""
     if stored.params.get("use_rep") is not None:
+        if values is not None:
+            raise ValueError("values describes genes, and this model reads an embedding. Leave it out.")
         return _embedding_columns(adata, stored, None if isinstance(layer, Default) else layer)
-    source = _query_matrix(adata, stored, layer, gene_symbols)
-    matrix, columns = source.features.matrix, _gene_columns(source.genes, stored, reference)
+    source = _query_matrix(adata, stored, layer, gene_symbols, values)
+    matrix, columns = source.features.matrix, _gene_columns(source, stored, reference)
     _check_missing(stored, columns < 0, source.genes)
     if reference is not None:
         check_one_species(source.genes, columns[columns >= 0], matrix)
-    aligned = (_on_any_scale if stored.controls else _on_the_models_scale)(source, stored, columns)
-    return aligned._replace(column_of_feature=source.columns_in_var(columns), use_raw=source.use_raw)
+    if stored.controls:
+        aligned = _on_any_scale(source, stored, columns)
+    else:
+        aligned = _on_the_models_scale(source, stored, columns, reference)
+    params = {
+        name: value for name, value in source.params.items() if name in stored.params or name == "layer"
+    }
+    return aligned._replace(column_of_feature=source.columns_in_var(columns), params=params)
 
 
 def _batch_codes(adata: AnnData, stored: Stored) -> Array:

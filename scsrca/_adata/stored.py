@@ -101,7 +101,7 @@ def stored_cycle(
     fit, names, size = fitted.fit, source.features.all_names, request.n_dims + 1
     placement = fit.sphere.place(fit.cells.on(fit.sphere))
     stored = Stored(
-        params=params | {"layer": source.layer, "use_raw": source.use_raw},
+        params=params | source.params,
         genes=names[fitted.markers.columns],
         sphere=fit.sphere,
         angle_frame=np.eye(size),
@@ -114,7 +114,7 @@ def stored_cycle(
             "marker_peaks": wrap_positive(np.angle(fit.peaks)),
             "method": "reference" if fitted.controls else "contrasts",
             "species": fitted.markers.species,
-            "input": str(source.sampled.scale),
+            "input": str(source.values.scale),
         },
         cycle=fit.model,
         batches=[] if request.labels is None else list(request.labels.categories),

@@ -10,8 +10,8 @@ from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import Genes
 from scsrca._matrix.aligned import aligned_at
 from scsrca._matrix.matrix import Matrix
-from scsrca._scale.conversion import SampledValues, ScaleRecord, normalising, unlogged, warn_about_counts
-from scsrca._scale.detection import Scale, has_shifted_zeros, is_sparse_as_cells
+from scsrca._scale.conversion import ScaleRecord, normalising, unlogged, warn_about_counts
+from scsrca._scale.detection import SampledValues, Scale, has_shifted_zeros, is_sparse_as_cells
 from scsrca._scale.rescaled import rescaled
 from scsrca._utils import log
 from scsrca._utils.messages import listing, warn

@@ -1,5 +1,7 @@
 """Line up a matrix's columns with a model's features."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +19,8 @@ class Aligned(NamedTuple):
     column_of_feature: Array
     # For each column of ``matrix``, the model's feature.
     feature_of_column: Array
-    # Whether ``matrix`` is from .raw. The first map then still gives columns of ``var``.
-    use_raw: bool = False
+    # What a result records of where ``matrix`` is from. With .raw, the first map gives columns of ``var``.
+    params: Mapping[str, object] = MappingProxyType({})
 
 
 def aligned_at(matrix: Matrix, column_of_feature: Array) -> Aligned:

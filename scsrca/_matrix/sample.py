@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scsrca._utils.types import Array
+
 from .masked import masked_as_nan
 from .matrix import Matrix
 
@@ -13,14 +15,22 @@ _N_RUNS, _RUN_ROWS, _MOST_ENTRIES = 4, 64, 2**23
 _SLAB_ENTRIES = 2**23
 
 
-def sample_rows(matrix: Matrix) -> sparse.csr_array:
-    """Return all columns of a few runs of rows, spread over the data. Missing values count as zero."""
-    data = matrix._data
-    n_rows, n_columns = data.shape
+def _runs(matrix: Matrix) -> list[slice]:
+    n_rows, n_columns = matrix._data.shape
     run = int(np.clip(_MOST_ENTRIES // (_N_RUNS * n_columns), 4, _RUN_ROWS))
-    runs = [slice(0, n_rows)]
-    if n_rows > _N_RUNS * run:
-        runs = [slice(start, start + run) for start in map(int, np.linspace(0, n_rows - run, _N_RUNS))]
+    if n_rows <= _N_RUNS * run:
+        return [slice(0, n_rows)]
+    return [slice(start, start + run) for start in map(int, np.linspace(0, n_rows - run, _N_RUNS))]
+
+
+def sampled_rows(matrix: Matrix) -> Array:
+    """Return the numbers of the rows that :func:`sample_rows` reads."""
+    return np.r_[tuple(_runs(matrix))]
+
+
+def sample_rows(matrix: Matrix) -> sparse.csr_array:
+    """Return all columns of a few runs of rows, as they are stored. Missing values count as zero."""
+    runs = _runs(matrix)
     parts = [sparse.csr_array(masked_as_nan(_at_least_float32(part))) for part in _read(matrix, runs)]
     sample = sparse.csr_array(sparse.vstack(parts, format="csr"), dtype=np.float64, copy=True)
     sample.sum_duplicates()

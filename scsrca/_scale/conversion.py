@@ -2,52 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple, Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from scsrca._matrix.matrix import Matrix
-from scsrca._matrix.sample import sample_rows
+from scsrca._matrix.sample import sample_rows, sampled_rows
 from scsrca._utils import log
 from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
-from .detection import Scale, looks_unlogged
-from .rescaled import LARGEST_LOG, Conversion, rescaled, unlog, unlogged_row_sums
+from .detection import SampledValues, Scale, looks_unlogged
+from .rescaled import LARGEST_LOG, Conversion, rescaled, unlog_rows
+from .rows import ROUND_TOTALS, ROUNDING, RowScales, row_totals
+from .values import Values
 
-# Totals this close are the same but for a few filtered genes, or for rounding.
-_SAME_TOTAL, _ROUNDING = 0.01, 2e-5
+# Totals this close are the same but for a few filtered genes.
+_SAME_TOTAL = 0.01
+# Where the cells share a total, one that is this near has it too.
+_NEARLY = 0.2
+# With all of the reference's genes, a cell on its scale has at least this share of the total.
+_LEAST_WITH_ALL_GENES = 0.8
 # Sizes, and numbers of genes, can differ this much by chance.
 _USUAL_SIZE_RATIO, _USUAL_GENE_RATIO = 1.5, 2.0
-
-
-class SampledValues(NamedTuple):
-    """A few whole rows of a matrix, and the scale that they show."""
-
-    sample: sparse.csr_array
-    scale: Scale
-
-    def unlogged(self, columns: Array) -> Array:
-        return unlog(self.sample[:, columns].toarray(), self.scale.base)
-
-    def of_transcripts(self) -> "SampledValues":
-        """If the features are known to be genes, large values are unlogged even without zeros."""
-        is_unlogged = self.scale.kind == "other" and self.sample.data.max(initial=0) > LARGEST_LOG
-        return self._replace(scale=Scale("shares")) if is_unlogged else self
-
-    def unmixed(self) -> "SampledValues":
-        if self.scale.kind == "mixed":
-            raise ValueError(
-                "Some cells hold counts and others log values, as after joining data sets in different "
-                "states. Put all cells on one scale, or name a layer that is with layer=."
-            )
-        return self
-
-    def totals(self) -> Array:
-        sample = self.sample
-        data = unlog(sample.data, self.scale.base)
-        return sparse.csr_array((data, sample.indices, sample.indptr), sample.shape).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -55,11 +33,13 @@ class ScaleRecord:
     """The scale that a model reads, and the number of genes that the data had.
 
     ``sizes`` has the 2nd, 50th and 98th percentile of a cell's unlogged sum over the model's genes.
+    ``input_total`` is the total that the data had, if the fit normalised them to another.
     """
 
     scale: Scale
     n_genes: int
     sizes: Array
+    input_total: float | None = None
 
     @classmethod
     def of(cls, sampled: SampledValues, columns: Array, scale: Scale | None = None) -> Self:
@@ -67,102 +47,138 @@ class ScaleRecord:
         sizes = sampled.unlogged(columns).sum(axis=1)
         if scale is not None and scale.total is not None:
             sizes = sizes * scale.total / np.maximum(sampled.totals(), 1e-300)
-        return cls(scale or sampled.scale, sampled.sample.shape[1], np.quantile(sizes, [0.02, 0.5, 0.98]))
+        before = sampled.scale.total if scale and scale.total != sampled.scale.total else None
+        return cls(
+            scale or sampled.scale, sampled.sample.shape[1], np.quantile(sizes, [0.02, 0.5, 0.98]), before
+        )
 
     def to_uns(self) -> dict[str, Any]:
-        scale = {name: value for name, value in asdict(self.scale).items() if value is not None}
-        return scale | {"n_genes": self.n_genes, "sizes": self.sizes.copy()}
+        entry = asdict(self.scale) | {
+            "n_genes": self.n_genes,
+            "sizes": self.sizes.copy(),
+            "input_total": self.input_total,
+        }
+        return {name: value for name, value in entry.items() if value is not None}
 
     @classmethod
     def from_uns(cls, entry: Mapping[str, Any]) -> Self:
-        base, total = (float(entry[name]) if name in entry else None for name in ("base", "total"))
+        base, total, before = (
+            float(entry[name]) if name in entry else None for name in ("base", "total", "input_total")
+        )
         scale = Scale(str(entry["kind"]), base, total, bool(entry["is_sure"]))
-        return cls(scale, int(entry["n_genes"]), np.asarray(entry["sizes"]))
+        return cls(scale, int(entry["n_genes"]), np.asarray(entry["sizes"]), before)
 
 
 def unlogged(matrix: Matrix, scale: Scale) -> Matrix:
     if not scale.is_sure:
         warn(
-            "The values look logged, but nothing confirms the base, so natural logs are assumed. Pass "
-            "counts, or state the base as in adata.uns['log1p'] = {'base': 2}."
+            "The values look logged, but nothing confirms the base, so they are taken as "
+            f"values={scale.name!r}. Pass counts, or state 'log', 'log2' or 'log10' with values=."
         )
     return rescaled(matrix, None if scale.base is None else Conversion(scale.base, 1.0, None))
 
 
 def normalising(matrix: Matrix, scale: Scale, wanted: Scale) -> Conversion:
     """Return the conversion of a whole matrix to a scale with a total."""
+    totals = matrix.map(partial(row_totals, log_base=np.log(scale.base or 1)), label="Summing cells")
     if scale.total is not None:
-        return Conversion(scale.base, wanted.total / scale.total, wanted.base)  # type: ignore[operator]
-    totals = unlogged_row_sums(matrix, scale.base)
+        totals[np.abs(totals / scale.total - 1) < _NEARLY] = scale.total
     factors = np.divide(wanted.total, totals, out=np.zeros_like(totals), where=totals > 0)  # type: ignore[arg-type]
     return Conversion(scale.base, factors, wanted.base)
 
 
-def conversion_to(
-    record: ScaleRecord, matrix: Matrix, sampled: SampledValues, columns: Array, present_share: float
-) -> Conversion | None:
-    """Return what brings a query onto a model's scale; ``None`` if it is there, or if that cannot be told.
+def on_scale_of(
+    record: ScaleRecord,
+    values: Values,
+    columns: Array,
+    present_share: float,
+    *,
+    has_all_genes: bool,
+    is_own_total: bool,
+) -> Matrix:
+    """Bring each row of a query onto a model's scale, unless it may be there already or that cannot be told.
 
     ``columns`` are the model's genes in the query, which hold ``present_share`` of a reference cell's size.
+    ``has_all_genes`` says that the query is known to lack none of the reference's other genes, and
+    ``is_own_total`` that the fit may have chosen its total itself, so that no user's values are on it.
     """
     wanted = record.scale
-    sampled = _as_the_model_if_it_could_be(sampled, wanted)
-    both = f"The reference holds {wanted}, and these cells hold {sampled.scale}."
+    values = _as_the_model_if_it_could_be(values, wanted)
+    found = values.sampled.scale
+    both = f"The reference holds {wanted}, and these cells hold {found}."
     if wanted.kind not in ("shares", "log"):
-        if sampled.scale.holds_levels and sampled.scale.kind != wanted.kind and wanted.kind != "other":
+        if wanted.holds_levels and found.holds_levels and values.rows.are_mixed:
+            found = Scale("mixed")
+        if found.kind == "mixed" and wanted.holds_levels:
+            raise ValueError(
+                f"The reference holds {wanted}, and some of these cells do not. Put all on its scale."
+            )
+        if found.holds_levels and found.kind != wanted.kind and wanted.kind != "other":
             warn(f"{both} Their places mean little unless they are prepared as the reference was.")
-        elif sampled.scale.kind == "scaled" and wanted.holds_levels:
+        elif found.kind == "scaled" and wanted.holds_levels:
             warn(f"{both} Pass the layer that was prepared as the reference was.")
-        return None
-    cannot_tell = wanted.total is None and (wanted.base is None) != (sampled.scale.base is None)
-    if sampled.scale.kind == "scaled" or cannot_tell:
+        return values.matrix
+    if found.kind == "scaled" or (
+        wanted.total is None and np.any((values.rows.log_bases[values.rows.is_long] > 0) != bool(wanted.base))
+    ):
         raise ValueError(
             f"{both} The one cannot be turned into the other. Normalise the cells as the reference was, "
             "before any scaling or choice of genes, or name such a layer with layer=."
         )
 
-    gene_ratio = sampled.sample.shape[1] / record.n_genes
-    is_exact = wanted.total is not None and _has_whole_cells(sampled, wanted.total, gene_ratio)
-    conversion, factors = None, np.ones(sampled.sample.shape[0])
-    if is_exact and not _is_on(sampled, wanted, _ROUNDING if gene_ratio == 1 else _SAME_TOTAL):
-        conversion = normalising(matrix, sampled.scale, wanted)
-        factors = wanted.total / np.maximum(sampled.totals(), 1e-300)  # type: ignore[operator]
-    elif sampled.scale.base != wanted.base and wanted.is_sure:
-        conversion = Conversion(sampled.scale.base, 1.0, wanted.base)
-    if conversion is not None:
-        log.detail(f"converting {sampled.scale} to {wanted}")
+    rows, gene_ratio = values.rows, values.matrix.shape[1] / record.n_genes
+    factors = np.ones(len(rows.totals))
+    if wanted.total is not None:
+        given = record.input_total or wanted.total
+        is_other = _has_another_total(rows, given, gene_ratio == 1, has_all_genes)
+        if (
+            is_own_total
+            and record.input_total is None
+            and 2 * given % 1
+            and gene_ratio > 1 / _USUAL_GENE_RATIO
+        ):
+            is_other |= (np.abs(rows.totals / given - 1) > _SAME_TOTAL) & (rows.totals > 0)
+        factors = wanted.total / np.where(is_other, rows.totals, given)
+    matrix, log_base = values.matrix, np.log(wanted.base or 1)
+    if np.any(factors != 1) or (wanted.is_sure and not np.allclose(rows.log_bases, log_base)):
+        log.detail(f"converting {found} to {wanted}")
+        matrix = rescaled(
+            matrix.transformed(unlog_rows, rows.log_bases), Conversion(None, factors, wanted.base)
+        )
+    is_exact = (
+        wanted.total is not None and np.median(np.abs(rows.totals * factors / wanted.total - 1)) < _SAME_TOTAL
+    )
     if not is_exact or not 1 / _USUAL_GENE_RATIO < gene_ratio < _USUAL_GENE_RATIO:
-        sizes = factors * sampled.unlogged(columns).sum(axis=1) / present_share
-        _check_size(float(np.median(sizes)), record.sizes, both)
-    return conversion
+        picked = sampled_rows(values.matrix)
+        sizes = unlog_rows(values.sampled.sample[:, columns], rows.log_bases[picked]).sum(axis=1)
+        _check_size(float(np.median(sizes * factors[picked])) / present_share, record.sizes, both)
+    return matrix
 
 
-def _as_the_model_if_it_could_be(sampled: SampledValues, wanted: Scale) -> SampledValues:
+def _has_another_total(rows: RowScales, total: float, has_as_many_genes: bool, has_all_genes: bool) -> Array:
+    """Tell the rows that were surely not normalised to ``total``. A lower sum may be from dropping genes."""
+    ratios = rows.totals / total
+    nominal = next((each for each in ROUND_TOTALS if abs(total / each - 1) < _SAME_TOTAL), total)
+    # A cell that was normalised to a total had a whole number of counts. Medians may end in a half.
+    counts = nominal / rows.units
+    is_impossible = (2 * nominal % 1 == 0) & (np.abs(counts - np.rint(counts)) > 0.01 + 2e-6 * counts)
+    is_other = is_impossible | rows.is_level | (rows.units == 1) | (ratios > 1 + _SAME_TOTAL)
+    is_other |= has_all_genes & (ratios < _LEAST_WITH_ALL_GENES)
+    tolerance = np.where(
+        rows.units == 1, 0, ROUNDING if has_as_many_genes and nominal == total else _SAME_TOTAL
+    )
+    return is_other & (np.abs(ratios - 1) > tolerance) & (rows.totals > 0)
+
+
+def _as_the_model_if_it_could_be(values: Values, wanted: Scale) -> Values:
     """Give values that do not show their own scale, such as a few cells or genes, the model's."""
-    is_small = sampled.sample.data.max(initial=0) <= LARGEST_LOG
-    if not wanted.holds_levels or sampled.scale.kind == "scaled":
-        return sampled
-    assumed = sampled._replace(scale=Scale(wanted.kind, wanted.base, is_sure=False))
-    could_be = is_small or wanted.base is None
-    if could_be and sampled.scale.total is None and _is_on(assumed, wanted):
-        return assumed
-    if sampled.scale.kind == "other":
-        return assumed if could_be else sampled._replace(scale=Scale("shares"))
-    return assumed if not sampled.scale.is_sure and wanted.base is not None else sampled
-
-
-def _is_on(sampled: SampledValues, wanted: Scale, tolerance: float = _SAME_TOTAL) -> bool:
-    if wanted.total is None or sampled.scale.base != wanted.base:
-        return False
-    return bool(np.median(np.abs(sampled.totals() / wanted.total - 1)) < tolerance)
-
-
-def _has_whole_cells(sampled: SampledValues, total: float, gene_ratio: float) -> bool:
-    """Tell whether the rows' sums are the cells' totals. In log values, genes may have gone since."""
-    if sampled.scale.total is not None or sampled.scale.kind != "log":
-        return True
-    ratio = np.median(sampled.totals()) / total
-    return bool(abs(ratio - 1) < _SAME_TOTAL or ratio > 1 or gene_ratio >= 1)
+    sample, found = values.sampled
+    if values.is_stated or not wanted.holds_levels:
+        return values
+    could_be = wanted.base is None or sample.data.max(initial=0) <= LARGEST_LOG
+    if found.kind == "other" or (not found.is_sure and wanted.base is not None):
+        return values.taken_as(Scale(wanted.kind, wanted.base) if could_be else Scale("shares"))
+    return values
 
 
 def _check_size(size: float, sizes: Array, both: str) -> None:

@@ -1,6 +1,7 @@
 """Tell counts, shares and log values apart from the values alone."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,9 +9,18 @@ from scipy.optimize import brentq, minimize_scalar
 
 from scsrca._utils.types import Array
 
-from .rescaled import LARGEST_LOG, unlog
+from .rescaled import LARGEST_LOG, unlog, with_values
+from .rows import SAME_TOTAL, SIMILAR_TOTAL, USUAL_BASES, has_steps, lowest_values, spread, tell_rows
 
-USUAL_BASES = (np.e, 2.0, 10.0)
+# What ``values=`` takes, with the kind and the base that each means.
+STATED = {
+    "counts": ("counts", None),
+    "shares": ("shares", None),
+    "log": ("log", np.e),
+    "log2": ("log", 2.0),
+    "log10": ("log", 10.0),
+    "scaled": ("scaled", None),
+}
 # Log-normalised values are rarely whole, so whole numbers above this suggest counts.
 _LARGEST_WHOLE_LOG = 3
 # The top of unlogged expression is many times its mean. For percentages or coordinates it is about twice.
@@ -19,10 +29,8 @@ _LONG_TAIL = 5
 _MANY_GENES, _FEW_GENES, _MANY_ZEROS = 50, 10, 0.4
 _ROWS_FOR_BASE = 32
 _LOG_BASE_RANGE = (0.2, 4.0)
-# Relative spreads of the cells' totals: from rounding and light filtering, and from a cut to most genes.
-_SAME_TOTAL, _SIMILAR_TOTAL = 2e-3, 0.12
 # Single-cell transcripts have many features and many zeros; a table of measurements has not.
-_MIN_GENES, _MIN_ZEROS = 100, 0.1
+_MIN_GENES, _MIN_ZEROS, _WHOLE_GENOME = 100, 0.1, 1000
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Scale:
     """What a matrix holds.
 
     ``kind`` is "counts", "log counts", "shares" (normalised but not logged), "log" (of one plus shares),
-    "scaled" (each gene by itself, or with negative values), "mixed" (counts in some cells, logs in others)
+    "scaled" (each gene by itself, or with negative values), "mixed" (rows that differ in base or total)
     or "other", such as intensities.
     ``total`` is what every cell's unlogged values sum to, if they agree. ``is_sure`` is false for log
     values whose base nothing confirms.
@@ -46,6 +54,12 @@ class Scale:
         """Whether a cell's values can be turned back into proportions of its transcripts."""
         return self.kind not in ("scaled", "mixed", "other")
 
+    @property
+    def name(self) -> str:
+        """What ``values=`` calls it, or else its kind."""
+        kind = "log" if self.kind == "log counts" else self.kind
+        return next((name for name, meant in STATED.items() if meant == (kind, self.base)), kind)
+
     def __str__(self) -> str:
         if self.kind not in ("shares", "log"):
             return self.kind if self.kind.endswith("counts") else f"{self.kind} values"
@@ -55,26 +69,49 @@ class Scale:
         return f"log values (base {'e' if self.base == np.e else f'{self.base:.3g}'}) with {total}"
 
 
+class SampledValues(NamedTuple):
+    """A few whole rows of a matrix, and the scale that they show."""
+
+    sample: sparse.csr_array
+    scale: Scale
+
+    def unlogged(self, columns: Array) -> Array:
+        return unlog(self.sample[:, columns].toarray(), self.scale.base)
+
+    def proportions(self) -> sparse.csr_array:
+        return with_values(self.sample, unlog(self.sample.data, self.scale.base))
+
+    def totals(self) -> Array:
+        return self.proportions().sum(axis=1)
+
+
 def _stored_rows(sample: sparse.csr_array) -> list[Array]:
     """Return the non-zero values of each row that has any."""
     return [row for row in np.split(sample.data, sample.indptr[1:-1]) if row.size]
 
 
-def recognise(sample: sparse.csr_array, stated_base: float | None = None) -> Scale:
+def recognise(sample: sparse.csr_array, stated_base: float | None = None, transcripts: bool = False) -> Scale:
     """Name the scale of a sample of rows, from the strongest evidence that it offers.
 
     In order: whole numbers; equal totals; the steps of one count that UMI data keep through normalising;
-    the size of the values. ``stated_base`` is believed only where the values do not tell.
+    the size of the values. ``stated_base`` is believed only where the values do not tell. ``transcripts``
+    says that the features are known to be genes, so that they hold levels even with few zeros.
     """
     rows = _stored_rows(sample)
     if not rows:
         return Scale("other")
     if sample.data.min() < 0:
         return Scale("scaled")
-    are_whole = np.array([np.all(row == np.round(row)) for row in rows])
-    if are_whole.all():
+    if np.all(sample.data == np.rint(sample.data)):
         return Scale("counts")
-    if _mixes_counts_and_logs(rows, are_whole):
+    by_row = tell_rows(
+        sample, stated_base or np.e if np.median([row.max() for row in rows]) <= LARGEST_LOG else None
+    )
+    if (
+        by_row.are_mixed
+        and (by_row.is_exact.any() or is_sparse_as_cells(sample))
+        and sample.shape[1] >= _MIN_GENES
+    ):
         return Scale("mixed")
     if total := _common_total(rows, None):
         return Scale("shares", total=total)
@@ -83,20 +120,52 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None) -> Sca
     evenest = _evenest_base(few) if could_be_log else None
     if evenest and (total := _common_total(rows, evenest)):
         return Scale("log", evenest, total)
-    if stepped := _scale_from_steps(few, could_be_log):
+    stepped = _scale_from_steps(lowest_values(sample, 3), could_be_log)
+    if 4 * by_row.is_exact.sum() > by_row.is_long.sum() and not by_row.is_guess.any():
+        log_base = by_row.log_bases[by_row.is_exact][0]
+        base = _usual(float(np.exp(log_base)), 1e-6) if log_base else None
+        return stepped if stepped and stepped.base == base else Scale("log" if base else "shares", base)
+    if stepped:
         return stepped
     if _has_unit_variances(sample):
         return Scale("scaled")
     is_logged_twice = sample.data.max() < np.log1p(LARGEST_LOG) and _common_total(
         list(map(np.expm1, rows)), np.e
     )
-    if is_logged_twice or not is_sparse_as_cells(sample):
+    if is_logged_twice or not (
+        is_sparse_as_cells(sample) or (transcripts and _could_be_genes(sample, stated_base))
+    ):
         return Scale("other")
     if not could_be_log:
         return Scale("shares")
-    if evenest in USUAL_BASES and _total_spread(rows, evenest) < _SIMILAR_TOTAL and stated_base is None:
+    if evenest in USUAL_BASES and _total_spread(rows, evenest) < SIMILAR_TOTAL and stated_base is None:
         return Scale("log", evenest)
-    return Scale("log", stated_base or np.e, is_sure=stated_base is not None)
+    if stated_base is not None:
+        return Scale("log", stated_base)
+    # Nearly a million under the base 2, and far more under e, is how log2(TPM + 1) of most genes looks.
+    return Scale("log", 2.0 if 5e5 < np.median(_totals(rows, 2.0)) < 1.02e6 else np.e, is_sure=False)
+
+
+def _could_be_genes(sample: sparse.csr_array, stated_base: float | None) -> bool:
+    """Tell whether values with few zeros are unlogged, or logs that start from zero as ``log1p`` does."""
+    starts_at_zero = sample.nnz < np.prod(sample.shape) or sample.data.min() < 1
+    is_logged = stated_base is not None or (sample.shape[1] >= _WHOLE_GENOME and starts_at_zero)
+    return bool(sample.data.max() > LARGEST_LOG or is_logged)
+
+
+def as_stated(sample: sparse.csr_array, name: str, found: Scale) -> Scale:
+    """Return the scale that ``values=name`` means, with what was ``found`` where that agrees."""
+    kind, base = STATED[name]
+    least, most = sample.data.min(initial=0), sample.data.max(initial=0)
+    if kind != "scaled" and found.kind != "mixed" and (least < 0 or (base and most > LARGEST_LOG)):
+        raise ValueError(
+            f"values={name!r} cannot be right: the matrix holds {least if least < 0 else most:,.4g}, and "
+            f"looks like {found}. Leave values out, or name the matrix that it describes with layer=."
+        )
+    if found.name == name and found.is_sure:
+        return found
+    has_total = kind in ("shares", "log") and sample.nnz and found.kind != "mixed"
+    return Scale(kind, base, _common_total(_stored_rows(sample), base) if has_total else None)
 
 
 def looks_unlogged(sample: sparse.csr_array) -> bool:
@@ -122,27 +191,18 @@ def has_shifted_zeros(sample: sparse.csr_array) -> bool:
     return len(np.unique(floors)) > sample.shape[0] / 2
 
 
-def _mixes_counts_and_logs(rows: list[Array], are_whole: Array) -> bool:
-    """Tell whether some cells hold many whole numbers and others only small fractions, as after a join."""
-    are_long = np.array([len(row) >= _MIN_GENES for row in rows])
-    are_small = np.array([row.max() <= LARGEST_LOG for row in rows])
-    return bool(np.any(are_whole & are_long & ~are_small) and np.any(~are_whole & are_long & are_small))
-
-
 def _totals(rows: list[Array], base: float | None) -> Array:
     return np.array([unlog(row, base).sum() for row in rows])
 
 
 def _total_spread(rows: list[Array], base: float | None) -> float:
-    """Return how far nine in ten of the rows' totals lie from their median, at most, as a log ratio."""
-    logs = np.log(_totals(rows, base))
-    return float(np.quantile(np.abs(logs - np.median(logs)), 0.9))
+    return float(spread(_totals(rows, base)))
 
 
 def _common_total(rows: list[Array], base: float | None) -> float | None:
     # Copies of one cell agree on any scale.
     are_distinct = len({(len(row), row.max()) for row in rows}) >= 3
-    if not are_distinct or _total_spread(rows, base) > _SAME_TOTAL:
+    if not are_distinct or _total_spread(rows, base) > SAME_TOTAL:
         return None
     return float(f"{np.median(_totals(rows, base)):.6g}")
 
@@ -163,18 +223,17 @@ def _evenest_base(rows: list[Array]) -> float | None:
         options={"xatol": 1e-7},
     )
     base = float(np.exp(best.x))
-    return _usual(base, 0.01 if _total_spread(rows, base) < _SAME_TOTAL else 0.1)
+    return _usual(base, 0.01 if _total_spread(rows, base) < SAME_TOTAL else 0.1)
 
 
-def _scale_from_steps(rows: list[Array], could_be_log: bool) -> Scale | None:
-    """Use that a cell's three smallest values are one, two and three counts: ``b**x - 1`` is 1 : 2 : 3."""
-    lowest = np.array([steps[:3] for steps in map(np.unique, rows) if len(steps) >= 3])
+def _scale_from_steps(lowest: Array, could_be_log: bool) -> Scale | None:
+    """Use that a cell's two smallest values are one and two counts: ``b**x - 1`` is 1 : 2."""
+    lowest = lowest[np.isfinite(lowest[:, 2])]
     if not len(lowest):
         return None
 
     def are_counts(base: float | None) -> bool:
-        steps = unlog(lowest, base)
-        return bool(np.mean(np.all(np.abs(steps / steps[:, :1] - [1, 2, 3]) < 1e-3, axis=1)) > 0.5)
+        return bool(has_steps(lowest, 0.0 if base is None else np.log(base)).mean() > 0.5)
 
     def excess(log_base: float) -> float:
         one, two, _ = unlog(lowest, np.exp(log_base)).T

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scsrca._matrix.blocks import Block
+from scsrca._matrix.blocks import Block, stored_values
 from scsrca._matrix.matrix import Matrix
 from scsrca._utils.types import Array
 
@@ -25,18 +25,19 @@ class Conversion(NamedTuple):
 
     def apply(self, block: Block, factors: Array, columns: Array) -> Block:
         """Convert a block, given its rows' factors. Zeros stay zeros."""
-        if isinstance(block, np.ndarray):
-            return self._convert(block, factors[:, None])
-        data = self._convert(block.data, np.repeat(factors, np.diff(block.indptr)))
-        return sparse.csr_array((data, block.indices, block.indptr), block.shape)
+        values = unlog(stored_values(block), self.from_base) * by_entry(block, factors)
+        return with_values(block, values if self.to_base is None else np.log1p(values) / np.log(self.to_base))
 
-    def _convert(self, values: Array, factors: Array) -> Array:
-        if self.from_base is not None and (largest := values.max(initial=0)) > LARGEST_LOG:
-            raise ValueError(
-                f"Most cells hold log values, but one holds {largest:,.0f}. Put all cells on one scale."
-            )
-        values = unlog(values, self.from_base) * factors
-        return values if self.to_base is None else np.log1p(values) / np.log(self.to_base)
+
+def by_entry(block: Block, by_row: Array) -> Array:
+    """Spread a value for each row over the stored entries."""
+    return by_row[:, None] if isinstance(block, np.ndarray) else np.repeat(by_row, np.diff(block.indptr))
+
+
+def with_values(block: Block, values: Array) -> Block:
+    if isinstance(block, np.ndarray):
+        return values
+    return sparse.csr_array((values, block.indices, block.indptr), block.shape)
 
 
 def unlog(values: Array, base: float | None) -> Array:
@@ -44,17 +45,17 @@ def unlog(values: Array, base: float | None) -> Array:
     return values if base is None else np.expm1(values * np.log(base))
 
 
+def unlog_by(values: Array, log_bases: Array | float) -> Array:
+    """Unlog by the natural logs of bases, which broadcast; 0 stands for values that are not logged."""
+    return np.where(log_bases, np.expm1(np.minimum(values, LARGEST_LOG, dtype=float) * log_bases), values)
+
+
+def unlog_rows(block: Block, log_bases: Array, columns: Array | None = None) -> Block:
+    return with_values(block, unlog_by(stored_values(block), by_entry(block, log_bases)))
+
+
 def rescaled(matrix: Matrix, conversion: Conversion | None) -> Matrix:
     """Return the rows and columns of ``matrix``, converted block by block as they are read."""
     if conversion is None:
         return matrix
     return matrix.transformed(conversion._replace(factors=1.0).apply, conversion.factors)
-
-
-def _row_sums(block: Block) -> Array:
-    return np.asarray(block.sum(axis=1, dtype=np.float64)).ravel()
-
-
-def unlogged_row_sums(matrix: Matrix, base: float | None) -> Array:
-    plain = matrix if base is None else rescaled(matrix, Conversion(base, 1.0, None))
-    return plain.map(_row_sums, label="Summing cells")

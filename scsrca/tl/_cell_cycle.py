@@ -2,10 +2,10 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.accessors import Key
+from scsrca._adata.choosing import choose_matrix
 from scsrca._adata.columns import Mask, batches, cell_mask
 from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.slots import check_writable, result_slots, write
-from scsrca._adata.source import choose_matrix
 from scsrca._adata.stored import named_masks, stored_cycle
 from scsrca._cycle.fitting import Request, check_batches, fit_cycle
 from scsrca._genes.markers.parsing import MarkerInput
@@ -21,6 +21,7 @@ def cell_cycle(
     n_dims: int = 1,
     layer: Key | None = None,
     use_raw: bool | None = None,
+    values: str | None = None,
     markers: MarkerInput = None,
     gene_symbols: Key | None = None,
     species: str | None = None,
@@ -46,10 +47,13 @@ def cell_cycle(
     n_dims
         1 for a circle. 2 for a sphere, whose latitude runs from dividing cells at 0 to rest at the pole.
     layer
-        Read this layer instead of ``X``.
+        Read this layer, or ``"X"``. By default ``X``, unless ``.raw`` or a layer has better values of the
+        markers, as when ``X`` is scaled. The choice is logged; see :doc:`/scales`.
     use_raw
-        Read ``.raw``. By default, do so if no layer is named and ``.raw`` has clearly more markers than
-        ``X``, or if only ``X`` is scaled.
+        ``True`` reads ``.raw``, and ``False`` never does.
+    values
+        What the matrix holds: ``"counts"``, ``"shares"`` (normalised, as TPM), ``"log"``, ``"log2"``,
+        ``"log10"`` or ``"scaled"``. By default it is told from the values.
     markers
         By default :func:`scsrca.datasets.cell_cycle_markers`. Your own can be ``{phase: [genes]}``,
         ``{gene: phase or angle}``, or a DataFrame of genes with a column ``phase``, ``peak`` or
@@ -120,11 +124,10 @@ def cell_cycle(
     params = {"n_dims": n_dims, "random_state": random_state, "batch_key": batch_key}
 
     with log.task("computing the cell cycle", progress) as added:
-        source = choose_matrix(adata, layer, use_raw, gene_symbols, markers, species)
-        matrix = source.features.matrix
-        found = timed_markers(source.genes, markers, CellsToFit(matrix, fit_rows, request.batches))
-        sampled = source.tell_scale(are_transcripts=found.is_packaged)
-        fitted = fit_cycle(matrix, sampled, source.genes, found, request)
+        source = choose_matrix(adata, layer, use_raw, gene_symbols, markers, species, values)
+        cells = CellsToFit(source.features.matrix, fit_rows, request.batches)
+        found = timed_markers(source.genes, source.sought, cells)
+        fitted = source.read(lambda matrix, sampled: fit_cycle(matrix, sampled, source.genes, found, request))
         stored, placement = stored_cycle(fitted, request, source, params | named_masks(mask_obs=mask_obs))
         in_var = source.columns_in_var(fitted.markers.columns)
         slots = result_slots(adata, key_added, stored, placement, in_var, fitted.fit.cells)

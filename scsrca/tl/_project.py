@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from anndata import AnnData
 
-from scsrca._adata.accessors import Key, layer_name
+from scsrca._adata.accessors import Key
 from scsrca._adata.columns import check_anndata
 from scsrca._adata.features import DEFAULT, Default
 from scsrca._adata.fits import find_fit
@@ -20,6 +20,7 @@ def project(
     *,
     basis: Key = SPHERE_OR_CYCLE,
     layer: Key | Default | None = DEFAULT,
+    values: str | None = None,
     gene_symbols: Key | None = None,
     key_added: str | None = None,
     progress: bool = True,
@@ -30,9 +31,9 @@ def project(
     Only the stored model is used, never the query's own mean or scale, so a cell gets the same place
     alone as among others.
 
-    Counts, or values with another ``target_sum`` or base, are converted to the reference's scale where that
-    is exact. Otherwise there is an error or a warning that names both scales. Cells that lie far from all of
-    the reference's get a warning too.
+    Each cell's counts, or values with another ``target_sum`` or base, are converted to the reference's scale;
+    values that may be on it already are left as they are. Otherwise there is an error or a warning that names
+    both scales; see :doc:`/scales`. Cells that lie far from all of the reference's get a warning too.
 
     Genes are aligned by name, as :doc:`/inputs` describes. Missing ones count as the
     reference's mean, with a warning; if they carry more than half of the squared loadings, that is an error.
@@ -48,7 +49,10 @@ def project(
     basis
         The ``key_added`` of the fit. By default ``"srca"``, or ``"cycle"`` if only that was fitted.
     layer
-        The query's layer, or ``None`` for ``X``. By default the same as in the fit.
+        The query's layer, or ``None`` for ``X``. By default the one that the fit named; if a cell cycle
+        chose its own, so does this.
+    values
+        What the query holds, as in :func:`cell_cycle`. By default it is told from the values.
     gene_symbols
         A column of ``query.var`` with the names to match, if they are not found by themselves.
     key_added
@@ -80,16 +84,13 @@ def project(
     stored = load(reference, basis)
     inputs = {name: stored.params.get(name) for name in ("use_rep", "batch_key")}
     check_key_is_free(query, key, is_cycle=stored.cycle is not None, **inputs)
-    if not isinstance(layer, Default):
-        # Tools that build on the query's result read the layer that it names.
-        stored = replace(stored, params=stored.params | {"layer": layer_name(layer)})
     with log.task(f"projecting onto {basis!r}", progress) as added:
-        aligned = align(query, stored, layer, gene_symbols, reference)
+        aligned = align(query, stored, layer, gene_symbols, reference, values)
         projection, cells = project_cells(query, stored, aligned)
         placement = stored.sphere.place(projection)
         warn_if_far(stored, placement.residuals)
-        if "use_raw" in stored.params:
-            stored = replace(stored, params=stored.params | {"use_raw": aligned.use_raw})
+        # Tools that build on the query's result read the matrix that it names.
+        stored = replace(stored, params=stored.params | dict(aligned.params))
         slots = result_slots(
             query, key, stored, placement, aligned.column_of_feature, cells, projection=projection
         )

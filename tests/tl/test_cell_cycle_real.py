@@ -81,7 +81,7 @@ def test_scaled_marrow_has_about_the_resting_cells_of_its_counts():
     adata = reference_data.cells("marrow")
     expected = scsrca.tl.cell_cycle(adata, copy=True).obs["cycle_dividing"] > 0.5
     adata.X = adata.X.toarray()
-    sc.pp.scale(adata, max_value=10)
+    adata.X = sc.pp.scale(adata.X, max_value=10)
     with pytest.warns(UserWarning, match="partly at rest"):
         scsrca.tl.cell_cycle(adata)
     assert np.mean((adata.obs["cycle_dividing"] > 0.5) == expected) >= 0.85
@@ -91,7 +91,7 @@ def test_scaled_tissue_is_said_to_be_at_rest():
     adata = reference_data.cells("pancreas")
     expected = by_scsrca(adata)
     adata.X = adata.X.toarray()
-    sc.pp.scale(adata, max_value=10)
+    adata.X = sc.pp.scale(adata.X, max_value=10)
     with pytest.warns(UserWarning, match="partly at rest.*scaled values"):
         scsrca.tl.cell_cycle(adata)
     assert adata.uns["cycle"]["method"] == "contrasts"

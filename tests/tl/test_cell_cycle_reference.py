@@ -98,6 +98,7 @@ def test_raw_is_read_after_scaling(counts, cut):
     adata = adata[:, cut].copy()
     adata.X = adata.X.toarray()
     sc.pp.scale(adata)
+    del adata.var["std"]
     result = scsrca.tl.cell_cycle(adata, copy=True)
     assert_same_result(result, expected, "cycle")
     np.testing.assert_array_equal(result.varm["cycle_loadings"], expected[:, cut].varm["cycle_loadings"])
@@ -159,7 +160,7 @@ def test_a_batch_loses_its_baseline_and_keeps_its_arrest(as_contrasts):
     adata.X[300:600] *= rng.lognormal(0, 1, adata.n_vars)
     adata = normalised(adata)
     if as_contrasts:
-        sc.pp.scale(adata)
+        adata.X = sc.pp.scale(adata.X)
     scsrca.tl.cell_cycle(adata, batch_key="batch")
     assert adata.uns["cycle"]["method"] == ("contrasts" if as_contrasts else "reference")
     assert max(median_degrees(adata[rows]) for rows in adata.obs.groupby("batch").indices.values()) < 20
@@ -205,20 +206,9 @@ def test_our_table_passed_back_changes_nothing_and_a_turned_one_is_obeyed(counts
 def test_a_scaled_query_is_refused(counts, placed):
     query = normalised(counts)
     query.X = query.X.toarray()
-    sc.pp.scale(query)
+    query.X = sc.pp.scale(query.X)
     with refused(query, ValueError, "absolute levels.*scaled values"):
         scsrca.tl.project(query, placed, basis="cycle")
-
-
-@pytest.mark.parametrize(
-    ("rows", "message"), [(slice(150, None), "Some cells hold counts"), (70, "one holds")]
-)
-def test_counts_among_log_values_are_refused(counts, rows, message):
-    adata = normalised(counts)
-    adata.X = adata.X.toarray()
-    adata.X[rows] = 20 * counts.X[rows].toarray()
-    with refused(adata, ValueError, message):
-        scsrca.tl.cell_cycle(adata)
 
 
 @pytest.mark.filterwarnings("ignore:The cells look partly at rest")

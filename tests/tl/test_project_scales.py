@@ -52,10 +52,14 @@ def test_genes_dropped_after_normalising_are_no_other_scale(reference):
 
 
 @both_bases
-def test_scaled_values_are_refused(reference, basis):
+def test_scaled_values_are_undone_or_refused(reference, basis):
     query = normalised(1e4)
     query.X = query.X.toarray()
     sc.pp.scale(query)
+    assert_same_result(
+        scsrca.tl.project(query, reference, basis=basis, copy=True), reference, basis, atol=1e-4
+    )
+    del query.var["std"]
     with refused(query, ValueError, r"reference holds log values \(base e\).*these cells hold scaled values"):
         scsrca.tl.project(query, reference, basis=basis)
 

@@ -9,7 +9,7 @@ from scsrca._genes.markers.matching import Markers
 from scsrca._genes.markers.table import packaged_table
 from scsrca._genes.names import Genes
 from scsrca._genes.phases import as_plane, spans_plane
-from scsrca._scale.conversion import SampledValues
+from scsrca._scale.detection import SampledValues
 from scsrca._utils import log
 from scsrca._utils.types import Array
 

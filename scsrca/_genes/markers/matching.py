@@ -82,13 +82,34 @@ class _Candidate(NamedTuple):
     hits: list[Hit]
 
 
+class SoughtMarkers(NamedTuple):
+    """Every column that each marker may mean, in the ``naming`` of the genes that they were sought in."""
+
+    naming: Genes
+    candidates: list[_Candidate]
+    is_packaged: bool
+
+    @property
+    def columns(self) -> Array:
+        """The closest match of each marker that has one."""
+        return np.array([min(each.hits).column for each in self.candidates if each.hits], int)
+
+
+def seek_markers(genes: Genes, markers: MarkerInput) -> SoughtMarkers:
+    return SoughtMarkers(
+        *(_packaged(genes) if markers is None else (genes, _own(genes, markers))), markers is None
+    )
+
+
 def match_markers(
-    genes: Genes | Iterable[object], markers: MarkerInput, cells: CellsToFit | None = None
+    genes: Genes | Iterable[object], markers: MarkerInput | SoughtMarkers, cells: CellsToFit | None = None
 ) -> Markers:
     """Find the markers among ``genes``. If they are there for two species, ``cells`` tell which to use."""
     genes = genes if isinstance(genes, Genes) else Genes(genes)
-    naming, candidates = _packaged(genes) if markers is None else (genes, _own(genes, markers))
-    found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged=markers is None)
+    naming, candidates, is_packaged = (
+        markers if isinstance(markers, SoughtMarkers) else seek_markers(genes, markers)
+    )
+    found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged)
     found = found._replace(species=_species(genes, naming, found))
     examples = "".join(f", and the markers such as {first.marker.gene!r}" for first in candidates[:1])
     found.check_enough(
@@ -115,11 +136,6 @@ def _species(genes: Genes, naming: Genes, found: Markers) -> str:
                 "Check species=, or leave it out."
             )
     return genes.stated_species
-
-
-def count_markers(genes: Genes, markers: MarkerInput) -> int:
-    candidates = _packaged(genes)[1] if markers is None else _own(genes, markers)
-    return sum(bool(each.hits) for each in candidates)
 
 
 def _marker_naming(genes: Genes) -> Genes:

@@ -10,7 +10,7 @@ from scsrca._stats.angles import TURN
 from scsrca._utils import log
 from scsrca._utils.messages import warn
 
-from .matching import Markers, match_markers
+from .matching import Markers, SoughtMarkers, match_markers
 from .parsing import MIN_OWN_MARKERS, MarkerInput
 from .table import packaged_table
 
@@ -21,7 +21,7 @@ _LEAST_KNOWN, _LEAST_KNOWN_SHARE, _MOST_DEGREES = 15, 0.5, 90
 _NARROWEST = 1 + 1e-9
 
 
-def timed_markers(genes: Genes, markers: MarkerInput, cells: CellsToFit) -> Markers:
+def timed_markers(genes: Genes, markers: MarkerInput | SoughtMarkers, cells: CellsToFit) -> Markers:
     """Match markers to the genes, and sharpen phases into angles. A given angle is never changed."""
     found = match_markers(genes, markers, cells)
     log.detail(f"species: {found.species}")
