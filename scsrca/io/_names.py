@@ -1,6 +1,7 @@
 """Find names, and put labels and annotations in the form that AnnData can save."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -20,8 +21,8 @@ def find_names(wanted: Collection[str], names: Collection[str], holder: str, kin
     """Return the name that each wanted one means: itself, or else the only one in another letter case."""
     spellings = defaultdict(set)
     for name in names if wanted else ():
-        spellings[name.casefold()].add(name)
-    matches = {name: spellings[str(name).casefold()] for name in wanted}
+        spellings[_folded(name)].add(name)
+    matches = {name: spellings[_folded(name)] for name in wanted}
     if absent := [name for name, found in matches.items() if not found]:
         raise KeyError(f"{holder} has no {kind} {listing(absent)}. Its {kind}s are: {listing(names, 30)}.")
     for name, found in matches.items():
@@ -30,6 +31,10 @@ def find_names(wanted: Collection[str], names: Collection[str], holder: str, kin
                 f"{holder} has no {kind} {name!r}, but {listing(sorted(found))}. Name one exactly."
             )
     return [name if name in found else min(found) for name, found in matches.items()]
+
+
+def _folded(name: object) -> str:
+    return unicodedata.normalize("NFKC", str(name)).casefold()
 
 
 def unique_names(names: Sequence[str], what: str) -> pd.Index:
