@@ -28,7 +28,14 @@ import scsrca
 
 from cycle_scoring import tirosh_lists
 from reference_data import MissingDataError
-from speed_data import imaging_cells, intestine_cells, sparse_cells, tissue_cells, write_repeated
+from speed_data import (
+    densely_scaled,
+    imaging_cells,
+    intestine_cells,
+    sparse_cells,
+    tissue_cells,
+    write_repeated,
+)
 
 MB = 2**20
 # tl.srca chooses among this many principal axes, so every peer is asked for as many.
@@ -158,25 +165,28 @@ def first_run(rounds):
 
 def sparse(rounds):
     adata = sparse_cells(100_000, 2000)
-    against_pca("100,000 x 2,000 sparse", adata, rounds, 0.4, 0.25, other_pcas(adata.X))
+    against_pca("100,000 x 2,000 sparse", adata, rounds, 0.3, 0.25, other_pcas(adata.X))
 
 
 def tissue(rounds):
     adata = tissue_cells(100_000)
-    against_pca("100,000 x 2,000 from intestine", adata, rounds, 0.4, others=other_pcas(adata.X))
+    against_pca("100,000 x 2,000 from intestine", adata, rounds, 0.3, others=other_pcas(adata.X))
 
 
 def flagged(rounds):
     adata = ad.AnnData(wide_cells().X, var=wide_cells().var.copy())
     adata.var["highly_variable"] = np.arange(adata.n_vars) % 10 == 0
-    against_pca("2,000 flagged genes of 20,000", adata, rounds, default_target=0.35)
+    against_pca("2,000 flagged genes of 20,000", adata, rounds)
 
 
-def dense(rounds):
-    values = sparse_cells(20_000, 2000).X.toarray()
-    against_pca("20,000 x 2,000 dense, mostly zeros", ad.AnnData(values), rounds, default_target=0.5)
-    values += 0.3 * np.random.default_rng(0).standard_normal(values.shape, np.float32)
-    against_pca("20,000 x 2,000 dense, no zeros", ad.AnnData(values), rounds, default_target=0.5)
+def scaled(rounds):
+    against_pca("50,000 x 2,000 scaled", densely_scaled(sparse_cells(50_000, 2000)), rounds, 0.45)
+    against_pca("50,000 x 2,000 from intestine, scaled", densely_scaled(tissue_cells(50_000)), rounds, 0.45)
+
+
+def regressed(rounds):
+    adata = densely_scaled(tissue_cells(50_000), regress=True)
+    against_pca("50,000 x 2,000 from intestine, regressed and scaled", adata, rounds)
 
 
 def subsets(rounds):
@@ -297,7 +307,8 @@ USUAL = (
     tissue,
     first_run,
     flagged,
-    dense,
+    scaled,
+    regressed,
     subsets,
     cycle,
     cycle_backed,

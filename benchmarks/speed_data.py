@@ -66,6 +66,17 @@ def tissue_cells(n_cells, n_genes=2000):
     return ad.AnnData(values)
 
 
+def densely_scaled(adata, *, regress=False):
+    """Return dense float32 z-scores as in scanpy's tutorial. Regressing leaves no two values alike."""
+    adata = ad.AnnData(adata.X.toarray(), var=adata.var)
+    if regress:
+        adata.obs["total"] = adata.X.sum(axis=1)
+        sc.pp.regress_out(adata, "total")
+    sc.pp.scale(adata, max_value=10)
+    adata.X = adata.X.astype(np.float32, copy=False)
+    return adata
+
+
 def write_repeated(file_path, adata, times):
     """Write an h5ad file of the cells ``times`` over, without holding more than one copy of the values."""
     values = adata.X

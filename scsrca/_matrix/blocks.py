@@ -26,8 +26,9 @@ _BLAS_DENSITY = 0.4
 _BAND_COST, _BANDING_COST = 3.0, 5.0
 # With fewer columns, BLAS is done before a dense block could be compressed.
 _COMPRESSIBLE_COLUMNS = 512
-_SAMPLED_ROWS = 32
+_SAMPLED_ROWS, _COUNTING_STEP = 32, 11
 _SLICE_ROWS = 2**14
+_CACHED_ROWS, _CACHED_ENTRIES = 96, 2**17
 
 
 def from_csr(indptr: Array, indices: Array, data: Array, new_column: Array) -> sparse.csr_array:
@@ -55,17 +56,46 @@ def _select_columns(
     return np.searchsorted(kept, indptr).astype(np.int32), renumbered[kept], data[kept].astype(np.float64)
 
 
-def compressed_if_thin(block: Block) -> Block:
-    """Make a dense block sparse if it is mostly zeros, as densified counts are, so that X'X costs less."""
-    if not isinstance(block, np.ndarray) or block.shape[1] < _COMPRESSIBLE_COLUMNS or not active_kernels():
-        return block
-    is_stored = block != 0
-    if np.count_nonzero(is_stored) > 0.5 * _BLAS_DENSITY * block.size:
-        return block
-    entries, (n_rows, n_columns) = np.flatnonzero(is_stored), block.shape
-    indptr = np.searchsorted(entries, n_columns * np.arange(n_rows + 1))
-    indices = (entries % n_columns).astype(np.int32)
-    return from_csr(indptr, indices, block.take(entries), np.arange(n_columns, dtype=np.int32))
+def _sampled_rows(block: Array) -> Array:
+    return block[:: -(-len(block) // _SAMPLED_ROWS)].astype(np.float64)
+
+
+def _typical_row(block: Array) -> Array:
+    """Return a value that each column holds near its median: the usual one, if there is such."""
+    sample = _sampled_rows(block)
+    return np.sort(sample, axis=0)[(len(sample) - 1) // 2]
+
+
+def compressed_if_thin(block: Block) -> tuple[Block, Array | float]:
+    """Make a dense block sparse if most of each column is one value; return what was subtracted too.
+
+    So are densified counts, and scaled ones, where each gene's zero became another number.
+    """
+    is_wide = isinstance(block, np.ndarray) and block.shape[1] >= _COMPRESSIBLE_COLUMNS
+    if is_wide and (kernels := active_kernels()):
+        usual = _typical_row(block)
+        if np.mean(_sampled_rows(block) != usual) <= _BLAS_DENSITY:
+            indptr, indices, data = kernels.compress(_floats(block), usual, int(_BLAS_DENSITY * block.size))
+            if len(indptr) > len(block):
+                return from_csr(indptr, indices, data, np.arange(len(usual), dtype=np.int32)), usual
+    return block, 0.0
+
+
+def _floats(block: Array) -> Array:
+    return np.ascontiguousarray(block, np.float32 if block.dtype == np.float32 else np.float64)
+
+
+def shifted_to_float32(block: Block) -> tuple[Array, Array, Array] | None:
+    """Return a dense block less its typical row in float32, that row, and the exact :func:`column_sums`.
+
+    Return nothing if products would leave the range of float32.
+    """
+    if not (isinstance(block, np.ndarray) and (kernels := active_kernels())):
+        return None
+    shift, shifted = _typical_row(block), np.empty(block.shape, np.float32)
+    sums = kernels.shift_to_float32(_floats(block), shift, shifted)
+    squares = sums[1][sums[1] > 0]
+    return (shifted, shift, sums) if ((squares > 1e-20) & (squares < 1e30)).all() else None
 
 
 def stack(blocks: Sequence[Block], axis: int = 0) -> Block:
@@ -89,6 +119,12 @@ def dense_tiles(block: Block, share: float = 1.0) -> Iterator[Array]:
     step = max(1, int(share * DENSE_BLOCK_ENTRIES) // block.shape[1])
     for start in range(0, block.shape[0], step):
         yield to_dense(block[start : start + step])
+
+
+def cached_parts(block: Block) -> list[Block]:
+    """Cut a dense block into runs of rows whose float64 copies stay in cache."""
+    step = max(_CACHED_ROWS, _CACHED_ENTRIES // block.shape[1])
+    return [block] if sparse.issparse(block) else [block[at : at + step] for at in range(0, len(block), step)]
 
 
 def row_slices(n_rows: int) -> Iterator[slice]:
@@ -144,14 +180,17 @@ def subtract_where_free(block: Block, point: Array) -> tuple[Block, Array]:
 
 
 def add_products(block: Block, products: Array) -> None:
-    """Add X'X to ``products``: each pair of columns once, in either triangle. See :func:`fold_triangles`."""
+    """Add X'X to ``products``: each pair of columns once, in either triangle. See :func:`fold_triangles`.
+
+    A dense block is multiplied in its own precision.
+    """
     is_thin = (
         not isinstance(block, np.ndarray) and block.nnz <= _BLAS_DENSITY * block.shape[0] * block.shape[1]
     )
     if is_thin and (kernels := active_kernels()):
         _add_sparse_products(kernels, block, products)
         return
-    for tile in dense_tiles(block, share=0.25 if is_thin else 1.0):
+    for tile in [block] if isinstance(block, np.ndarray) else dense_tiles(block, 0.25 if is_thin else 1.0):
         # In bands, so that no second square array is needed.
         for band, rest in _bands(len(products)):
             products[band, band] += np.triu(tile[:, band].T @ tile[:, band])  # NumPy halves this product.
@@ -161,7 +200,7 @@ def add_products(block: Block, products: Array) -> None:
 def _add_sparse_products(kernels: ModuleType, block: sparse.csr_array, products: Array) -> None:
     """Multiply entry by entry if the rows are nearly empty, and else by bands."""
     n_columns = block.shape[1]
-    counts = _stored_sums(block)[0]
+    counts = _COUNTING_STEP * np.bincount(block.indices[::_COUNTING_STEP], minlength=n_columns)
     order = np.argsort(counts, kind="stable")
     bands_met = np.arange(n_columns, 0, -1) / kernels.BAND_COLUMNS + 0.5
     cost_by_bands = _BAND_COST * counts[order] @ bands_met + _BANDING_COST * n_columns**2 / 2
@@ -191,7 +230,9 @@ def fold_triangles(products: Array) -> None:
 
 def multiply(block: Block, matrix: Array) -> Array:
     if not isinstance(block, np.ndarray) and (kernels := active_kernels()):
-        return kernels.multiply(block.indptr, block.indices, block.data, matrix)
+        fills_band = kernels.BAND_COLUMNS // 2 < matrix.shape[1] <= kernels.BAND_COLUMNS
+        kernel = kernels.multiply_by_band if fills_band else kernels.multiply
+        return kernel(block.indptr, block.indices, block.data, matrix)
     return block @ matrix
 
 
@@ -207,8 +248,7 @@ def squared_distances(block: Block, point: Array, factor: Array) -> Array:
     if factor.ndim == 2:
         return np.concatenate([np.square((tile - point) @ factor).sum(axis=1) for tile in dense_tiles(block)])
     if isinstance(block, np.ndarray):
-        centred = block - point if point.any() else block
-        return np.einsum("ij,ij,j->i", centred, centred, factor**2)
+        return np.square(block - point if point.any() else block) @ factor**2
     weight = factor**2
     if kernels := active_kernels():
         return kernels.squared_distances(block.indptr, block.indices, block.data, point, weight)

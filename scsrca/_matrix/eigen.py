@@ -82,32 +82,41 @@ def _direct_eigenpairs(symmetric: Array, settled: Array, count: int, trace: floa
 
 
 @serial_blas()  # Threads gain little on steps this short, and lose much on a busy machine.
-def _proven_eigenpairs(symmetric: Array, count: int) -> Pairs | None:
-    """Return ARPACK's leading eigenpairs, to full precision, if they are distinct and it missed none.
-
-    With S the matrix and (L, V) the pairs, none was missed if min(L) I - (S - V L V') is positive definite.
-    """
-    size, by_columns = len(symmetric), np.asfortranarray(symmetric.T)
+def arpack_eigenpairs(symmetric: Array, count: int, tolerance: float) -> Pairs | None:
+    """Return ARPACK's leading eigenpairs if they come soon. It may have missed one of two equal ones."""
     # In units of the trace, since ARPACK's tolerance is absolute for tiny eigenvalues.
-    unit = float(np.trace(symmetric))
+    unit, by_columns = float(np.trace(symmetric)), np.asfortranarray(symmetric.T)
     operator = LinearOperator(
         symmetric.shape, lambda x: linalg.blas.dsymv(1 / unit, by_columns, x), dtype=float
     )
-    start = np.random.default_rng(0).standard_normal(size)
+    start = np.random.default_rng(0).standard_normal(len(symmetric))
     try:
         values, vectors = eigsh(
-            operator, count, which="LA", v0=start, ncv=2 * count + 20, maxiter=_ARPACK_RESTARTS, tol=1e-13
+            operator, count, which="LA", v0=start, ncv=2 * count + 20, maxiter=_ARPACK_RESTARTS, tol=tolerance
         )
     except ArpackError:
         return None
     descending = np.argsort(-values)
-    values, vectors = unit * values[descending], vectors[:, descending]
-    if not (-np.diff(values, append=0) > _TIE * values[0]).all():
+    return unit * values[descending], vectors[:, descending]
+
+
+@serial_blas()
+def _proven_eigenpairs(symmetric: Array, count: int) -> Pairs | None:
+    """Return ARPACK's leading eigenpairs, to full precision, if they are distinct and it missed none."""
+    found = arpack_eigenpairs(symmetric, count, 1e-13)
+    if found is None or not (-np.diff(found[0], append=0) > _TIE * found[0][0]).all():
         return None
-    rest = linalg.blas.dsyrk(1.0, vectors * np.sqrt(values), beta=-1.0, c=by_columns)
-    rest[np.diag_indices(size)] += values[-1]
-    failed = linalg.lapack.dpotrf(rest, overwrite_a=True, clean=False)[1]
-    return None if failed else (values, vectors)
+    is_proven = any(_none_missed(symmetric.T, *found, dtype) for dtype in (np.float32, np.float64))
+    return found if is_proven else None
+
+
+def _none_missed(symmetric: Array, values: Array, vectors: Array, dtype: type[np.floating]) -> bool:
+    """Tell whether min(L) I - (S - V L V') is positive definite, by more than the rounding of ``dtype``."""
+    rest = np.divide(symmetric, values[0], out=np.empty(symmetric.shape, dtype, "F"), casting="same_kind")
+    syrk, potrf = linalg.get_blas_funcs("syrk", [rest]), linalg.get_lapack_funcs("potrf", [rest])
+    rest = syrk(1.0, vectors * np.sqrt(values / values[0]), beta=-1.0, c=rest, overwrite_c=True)
+    rest[np.diag_indices(len(rest))] += values[-1] / values[0] - 64 * np.finfo(dtype).eps
+    return not potrf(rest, overwrite_a=True, clean=False)[1]
 
 
 def is_worth_iterating(size: int, count: int) -> bool:

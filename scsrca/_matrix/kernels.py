@@ -1,4 +1,4 @@
-"""Compiled loops over CSR arrays, for large matrices only: see ``compiling``.
+"""Compiled loops over blocks, for large matrices only: see ``compiling``.
 
 They release the GIL and are run by our own threads. Indices are unsigned, which spares numba a
 test for negative indices on every access.
@@ -19,7 +19,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 # A tile's rows stay in cache while a band of the product is updated.
 _TILE_ROWS = 2048
-_DENSE_TILE_ROWS = 512
+_DENSE_TILE_ROWS = 256  # So a row within its tile is one byte.
 BAND_COLUMNS = 32
 
 
@@ -49,6 +49,35 @@ def select_columns(
             n_kept += uint64(column >= 0)
         kept_indptr[row + 1] = n_kept
     return kept_indptr, kept_indices[:n_kept], kept_data[:n_kept]
+
+
+@compiled
+def compress(dense: Array, point: Array, limit: int) -> tuple[Array, Array, Array]:
+    """Return ``dense - point`` as CSR in float64, without the rows that follow entry number ``limit``."""
+    indptr = np.zeros(len(dense) + 1, np.int32)
+    indices, data = np.empty(limit + len(point) + 1, np.int32), np.empty(limit + len(point) + 1)
+    n_kept, row = uint64(0), 0
+    while row < len(dense) and n_kept <= limit:
+        values = dense[row]
+        for column in range(len(point)):
+            difference = values[column] - point[column]
+            indices[n_kept], data[n_kept] = column, difference
+            n_kept += uint64(difference != 0)
+        row += 1
+        indptr[row] = n_kept
+    return indptr[: row + 1], indices[:n_kept], data[:n_kept]
+
+
+@compiled
+def shift_to_float32(dense: Array, point: Array, shifted: Array) -> Array:
+    """Round ``dense - point`` into ``shifted``. Return its exact column sums, and sums of squares."""
+    sums = np.zeros((2, len(point)))
+    for row in range(len(dense)):
+        for column in range(len(point)):
+            shifted[row, column] = difference = dense[row, column] - point[column]
+            sums[0, column] += difference
+            sums[1, column] += difference * difference
+    return sums
 
 
 @compiled
@@ -95,16 +124,18 @@ def _add_weighted_rows(
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(signature.args[:4], arguments[:4], strict=True)
         )
-        stored = ir.VectorType(context.get_value_type(tile.dtype), BAND_COLUMNS)
         band = ir.VectorType(ir.DoubleType(), BAND_COLUMNS)
         zeros, lane_zero = band(None), ir.VectorType(ir.IntType(32), BAND_COLUMNS)(None)
         total_at = builder.bitcast(total_at, band.as_pointer())
-        tile_at = builder.bitcast(tile_at, stored.as_pointer())
+        tile_at = builder.bitcast(tile_at, band.as_pointer())
         running = cgutils.alloca_once_value(builder, builder.load(total_at, align=8))
-        with cgutils.for_range(builder, arguments[5], start=arguments[4]) as loop:
-            row = builder.zext(builder.load(builder.gep(rows_at, [loop.index])), ir.IntType(64))
-            values = builder.fpext(builder.load(builder.gep(tile_at, [row]), align=4), band)
-            weight = builder.fpext(builder.load(builder.gep(weights_at, [loop.index])), band.element)
+        # A step of one that LLVM cannot see, or it would unroll: runs are short, and that adds branches.
+        first, last = arguments[4:]
+        step = builder.add(builder.lshr(last, last.type(62)), last.type(1))
+        with cgutils.for_range_slice(builder, first, last, step) as (entry, _):
+            row = builder.zext(builder.load(builder.gep(rows_at, [entry])), ir.IntType(64))
+            values = builder.load(builder.gep(tile_at, [row]), align=8)
+            weight = builder.fpext(builder.load(builder.gep(weights_at, [entry])), band.element)
             in_first_lane = builder.insert_element(zeros, weight, ir.IntType(32)(0))
             in_every_lane = builder.shuffle_vector(in_first_lane, zeros, lane_zero)
             term = builder.fmul(in_every_lane, values, flags=["contract"])
@@ -147,12 +178,14 @@ def _add_bands(
     for first in range(0, len(order), BAND_COLUMNS):
         last = min(first + BAND_COLUMNS, len(order))
         for runs in starts:
-            tile.fill(0)
             for place in range(first, last):
                 for entry in range(uint64(runs[place]), uint64(runs[place + 1])):
                     tile[rows[entry], uint64(place - first)] = values[entry]
             for place in range(last):
                 _add_weighted_rows(sums[place], tile, rows, values, runs[place], runs[place + 1])
+            for place in range(first, last):
+                for entry in range(uint64(runs[place]), uint64(runs[place + 1])):
+                    tile[rows[entry], uint64(place - first)] = 0
         for place in range(first, last):
             target = products[order[place]]
             for rarer in range(place + 1):
@@ -168,19 +201,18 @@ def add_banded_products(indptr: Array, indices: Array, data: Array, order: Array
     """
     n_tiles = -(-(len(indptr) - 1) // _DENSE_TILE_ROWS)
     starts = np.zeros((n_tiles, len(order) + 1), np.int64)
-    rows, values = np.empty(len(data), np.uint16), np.empty_like(data)
+    rows, values = np.empty(len(data), np.uint8), np.empty_like(data)
     order, rank = order.astype(np.uint32), np.argsort(order).astype(np.uint32)
     _transpose_tiles(indptr, indices, data, rank, starts, rows, values)
-    tile, sums = _aligned_bands(_DENSE_TILE_ROWS, data.dtype), _aligned_bands(len(order), np.dtype(float))
+    tile, sums = _aligned_bands(_DENSE_TILE_ROWS), _aligned_bands(len(order))
     _add_bands(starts, rows, values, order, tile, sums, products)
 
 
-def _aligned_bands(n_rows: int, dtype: np.dtype[Any]) -> Array:
+def _aligned_bands(n_rows: int) -> Array:
     """Return zeros (rows x band) that begin on a 64-byte line of the cache."""
-    n_bytes = n_rows * BAND_COLUMNS * dtype.itemsize
-    memory = np.zeros(n_bytes + 64, np.uint8)
-    skipped = -memory.ctypes.data % 64
-    return memory[skipped : skipped + n_bytes].view(dtype).reshape(n_rows, BAND_COLUMNS)
+    memory = np.zeros(n_rows * BAND_COLUMNS + 8)
+    skipped = -memory.ctypes.data % 64 // 8
+    return memory[skipped : skipped + n_rows * BAND_COLUMNS].reshape(n_rows, BAND_COLUMNS)
 
 
 @compiled
@@ -207,6 +239,20 @@ def multiply(indptr: Array, indices: Array, data: Array, matrix: Array) -> Array
             for column in range(len(target)):
                 target[column] += value * source[column]
     return product
+
+
+@compiled
+def _multiply_band(indptr: Array, indices: Array, data: Array, band: Array, product: Array) -> None:
+    for row in range(len(product)):
+        _add_weighted_rows(product[row], band, indices, data, indptr[row], indptr[row + 1])
+
+
+def multiply_by_band(indptr: Array, indices: Array, data: Array, matrix: Array) -> Array:
+    """Do as :func:`multiply`, faster, for a matrix that fills much of one band."""
+    band, product = _aligned_bands(len(matrix)), _aligned_bands(len(indptr) - 1)
+    band[:, : matrix.shape[1]] = matrix
+    _multiply_band(indptr, np.ascontiguousarray(indices), np.ascontiguousarray(data), band, product)
+    return product[:, : matrix.shape[1]]
 
 
 @compiled

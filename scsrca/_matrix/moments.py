@@ -16,9 +16,14 @@ _PENDING_LIMIT = 256
 
 
 class Moments:
-    """Running moments of the columns, merged by the pairwise update of Chan, Golub and LeVeque."""
+    """Running moments of the columns, merged by the pairwise update of Chan, Golub and LeVeque.
 
-    def __init__(self, n_columns: int, covariance: bool = False) -> None:
+    With ``may_round``, dense blocks are multiplied in float32. Means and variances stay exact, and
+    ``is_rounded`` tells whether the covariance did not.
+    """
+
+    def __init__(self, n_columns: int, covariance: bool = False, may_round: bool = False) -> None:
+        self._may_round, self.is_rounded = may_round, False
         self.n_rows = 0
         self.mean = np.zeros(n_columns)
         self._squares = np.zeros(n_columns)
@@ -43,21 +48,25 @@ class Moments:
         return covariance
 
     def add(self, block: Block, /, *aligned: Array) -> None:
-        if self._products is not None:
-            block = blocks.compressed_if_thin(block)
-        # Shifting by a row, not by the mean, leaves a constant column exactly zero.
-        block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
+        block, usual = (block, 0.0) if self._products is None else blocks.compressed_if_thin(block)
+        if self._may_round and (rounded := blocks.shifted_to_float32(block)):
+            block, shift, (sums, squares) = rounded
+            self.is_rounded = True
+        else:
+            # Shifting by a row, not by the mean, leaves a constant column exactly zero.
+            block, shift = blocks.subtract_where_free(block, blocks.to_dense(block[:1])[0])
+            sums, squares = blocks.column_sums(block)
         n_rows = block.shape[0]
-        sums, squares = blocks.column_sums(block)
         if self._products is not None:
             blocks.add_products(block, self._products)
         self._correct(-1 / n_rows, sums)
         self._squares += squares
-        self._pool(n_rows, shift + sums / n_rows)
+        self._pool(n_rows, usual + shift + sums / n_rows)
 
     def merge(self, other: Self) -> Self:
         if other.n_rows:
             self._squares += other._squares
+            self.is_rounded |= other.is_rounded
             if self._products is not None and other._products is not None:
                 self._products += other._products
                 self._pending += other._pending
@@ -88,10 +97,10 @@ class Moments:
         self._pending = []
 
 
-def column_moments(matrix: Matrix, *, covariance: bool = False) -> Moments:
+def column_moments(matrix: Matrix, *, covariance: bool = False, may_round: bool = False) -> Moments:
     n_columns = matrix.shape[1]
     return matrix.fold(
-        partial(Moments, n_columns, covariance),
+        partial(Moments, n_columns, covariance, may_round),
         label="Covariance" if covariance else "Means and variances",
         summary_bytes=8 * n_columns ** (2 if covariance else 1),
     )

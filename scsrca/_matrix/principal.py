@@ -15,6 +15,7 @@ from .blocks import Block
 from .eigen import Pairs, is_worth_iterating, iterate_eigenpairs, solve_in_stages, top_eigenpairs
 from .matrix import Matrix
 from .moments import Moments, column_moments
+from .rounded import corrected_eigenpairs, repays_rounding
 from .standardize import Standardizer, centred_product, times
 
 # The side of the largest covariance or Gram matrix that beats iterating in memory.
@@ -68,10 +69,11 @@ def principal_axes(matrix: Matrix, count: int, *, scale: bool, root: Array) -> P
         matrix = Matrix(matrix.to_memory())
     if route == "features":
         require_memory(24 * n_columns**2, f"The covariance of {n_columns:,} features", "Use fewer features.")
-    moments = column_moments(matrix, covariance=route == "features")
+    may_round = route == "features" and root.ndim == 1 and repays_rounding(matrix, count)
+    moments = column_moments(matrix, covariance=route == "features", may_round=may_round)
     standardizer = make_standardizer(moments, scale, root)
     if route == "features":
-        variances, axes = top_eigenpairs(standardized_covariance(moments, standardizer), count)
+        variances, axes = _from_covariance(matrix, moments, standardizer, count)
     else:
         diagonal = moments.variance * standardizer.factor**2
         if route == "samples":
@@ -91,6 +93,15 @@ def standardized_covariance(moments: Moments, standardizer: Standardizer) -> Arr
     covariance *= factor
     covariance *= factor[:, None]
     return covariance
+
+
+def _from_covariance(matrix: Matrix, moments: Moments, standardizer: Standardizer, count: int) -> Pairs:
+    if moments.is_rounded:
+        multiply = partial(_times_covariance, matrix, standardizer)
+        if found := corrected_eigenpairs(standardized_covariance(moments, standardizer), multiply, count):
+            return found
+        moments = column_moments(matrix, covariance=True)
+    return top_eigenpairs(standardized_covariance(moments, standardizer), count)
 
 
 def _column_tiles(matrix: Matrix, standardizer: Standardizer) -> Iterator[tuple[slice, Array]]:
@@ -128,9 +139,11 @@ class _CovarianceProduct:
         self.mean, self.loadings, self.total = mean, loadings, np.zeros_like(loadings)
 
     def add(self, block: Block, /, *aligned: Array) -> None:
-        scores, block, rest = centred_product(block, self.mean, self.loadings)
-        blocks.add_transposed_product(block, scores, self.total)
-        self.total -= np.outer(rest, scores.sum(axis=0))
+        for part in blocks.cached_parts(block):
+            scores, shifted, rest = centred_product(part, self.mean, self.loadings)
+            blocks.add_transposed_product(shifted, scores, self.total)
+            if rest.any():
+                self.total -= np.outer(rest, scores.sum(axis=0))
 
     def merge(self, other: Self) -> Self:
         self.total += other.total

@@ -57,6 +57,10 @@ def centred_product(block: Block, mean: Array, loadings: Array) -> tuple[Array, 
 
 
 def _project_block(mean: Array, factor: Array, loadings: Array, block: Block) -> Array:
+    return blocks.stack([_project_part(mean, factor, loadings, part) for part in blocks.cached_parts(block)])
+
+
+def _project_part(mean: Array, factor: Array, loadings: Array, block: Block) -> Array:
     scores, block, rest = centred_product(block, mean, loadings)
     length = blocks.squared_distances(block, rest, factor)
     outside = length - np.einsum("ij,ij->i", scores, scores)

@@ -37,10 +37,12 @@ def test_sparse_products(by_bands, shape, dtype):
 
 
 @pytest.mark.parametrize("compiled", [True, False])
-def test_operations_on_a_sparse_block(compiled):
+@pytest.mark.parametrize("width", [3, 20])
+def test_operations_on_a_sparse_block(compiled, width):
     block, rng = uneven_block(90, 40, np.float32), np.random.default_rng(0)
-    dense, total = block.toarray().astype(float), np.zeros((40, 3))
-    left, right, (point, factor) = rng.normal(size=(90, 3)), rng.normal(size=(40, 3)), rng.random((2, 40))
+    dense, total = block.toarray().astype(float), np.zeros((40, width))
+    left, right = rng.normal(size=(90, width)), rng.normal(size=(40, width))
+    point, factor = rng.random((2, 40))
     odd_columns = np.where(np.arange(40) % 2, np.arange(40) // 2, -1).astype(np.int32)
     with compiling.compiling(compiled):
         blocks.add_transposed_product(block, left, total)
