@@ -48,6 +48,9 @@ def by_scsrca(adata, **options):
             "label": obs["cycle_phase"].cat.codes,
             "position": obs["cycle_position"],
             "dividing": obs["cycle_dividing"],
+            "divides": obs["cycle_dividing"] > 0.5,
+            "confidence": obs["cycle_confidence"],
+            "sd": obs["cycle_position_sd"],
         }
     )
 
@@ -58,9 +61,10 @@ def by_scanpy(adata, batch_key=None):
     lists = tirosh_lists(scored if scored.raw is None else scored.raw)
     sc.tl.score_genes_cell_cycle(scored, **lists)
     s, g2m = scored.obs["S_score"], scored.obs["G2M_score"]
-    return pd.DataFrame(
+    result = pd.DataFrame(
         {"label": facs_codes(scored), "position": np.arctan2(g2m, s), "dividing": np.maximum(s, g2m)}
     )
+    return result.assign(divides=result["label"] > 0, confidence=np.nan, sd=np.nan)
 
 
 def by_tricycle(adata, batch_key=None):

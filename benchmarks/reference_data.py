@@ -31,6 +31,11 @@ CELL_FILES = {
     "bulb": "spatial/st_olfactory_bulb",
     "GTEx": "bulk/gtex_tissues",
     "activation": "bulk/t_cell_activation",
+    "dentate": "nuclei/dentate_unspliced",
+    "seqFISH": "spatial/seqfish_cortex",
+    "lung": "spatial/merfish_lung",
+    "Visium": "spatial/visium_cortex",
+    "CyTOF": "protein/cytof_irradiated",
 }
 
 

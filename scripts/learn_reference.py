@@ -13,7 +13,8 @@ from scipy.special import gammaln
 from scsrca._cycle.batches import batch_means
 from scsrca._cycle.contrasts.plane import IF_NORMALISED, refined_plane, z_scores
 from scsrca._cycle.reference.counts import DEPTHS, as_counts
-from scsrca._cycle.reference.model import AtDepth, Reference, chance_of_dividing
+from scsrca._cycle.reference.format_2 import chance_of_dividing
+from scsrca._cycle.reference.plane import AtDepth, Reference
 from scsrca._genes.phases import as_plane
 from scsrca._stats.angles import unit_rows
 

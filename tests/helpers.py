@@ -106,6 +106,9 @@ def _contents(adata):
         for key, value in getattr(adata, slot).items()
     }
     arrays = {
+        key: value.to_numpy() if isinstance(value, pd.DataFrame) else value for key, value in arrays.items()
+    }
+    arrays = {
         key: value.toarray() if sparse.issparse(value) else value
         for key, value in {**arrays, "X": adata.X}.items()
     }

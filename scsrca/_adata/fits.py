@@ -7,8 +7,8 @@ from anndata import AnnData
 
 from .accessors import Key, embedding_name
 
-FORMAT_VERSION = 2
-CYCLE_COLUMNS = ("position", "position_sd", "strength", "phase", "dividing", "stage")
+FORMAT_VERSION = 3
+CYCLE_COLUMNS = ("position", "position_sd", "strength", "phase", "dividing", "stage", "confidence")
 
 
 class FitSlots:

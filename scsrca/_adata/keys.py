@@ -27,7 +27,7 @@ def check_key_is_free(
     earlier = FitSlots(adata, key)
     common = [("obsm", f"X_{key}"), ("obsm", f"X_{key}_cartesian"), ("obsm", f"{key}_distance")]
     common += [("varm", f"{key}_loadings"), ("obs", f"{key}_residual")]
-    cycle = [("obs", f"{key}_{name}") for name in CYCLE_COLUMNS]
+    cycle = [("obs", f"{key}_{name}") for name in CYCLE_COLUMNS] + [("obsm", f"{key}_probabilities")]
     inputs = [("obs", plain_key(batch_key)), ("obsm", use_rep and embedding_key(adata, use_rep))]
     replaced = common + (cycle if is_cycle or earlier.owns_columns else [])
     for slot, name in inputs:

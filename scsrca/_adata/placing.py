@@ -9,6 +9,7 @@ from anndata import AnnData
 from scsrca._cycle.cells import CellStates
 from scsrca._cycle.reference.matching import NoLevelsError, check_levels
 from scsrca._cycle.reference.model import ReferenceModel
+from scsrca._cycle.reference.query import warn_if_background_differs
 from scsrca._genes.controls import find_controls
 from scsrca._genes.mixed_species import check_one_species
 from scsrca._genes.names import Genes
@@ -118,7 +119,6 @@ def _check_missing(stored: Stored, missing: Array, genes: Genes) -> None:
 
 def _on_any_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned:
     """Line up markers and controls, unlogged, for a model that reads absolute levels."""
-    assert isinstance(stored.cycle, ReferenceModel)
     values, controls = source.values, source.genes.find(stored.controls)
     if not values.sampled.scale.is_sure and (fitted := STATED.get(stored.params.get("values", ""))):
         values = values.taken_as(Scale("log", fitted[1], is_sure=False)) if fitted[1] else values
@@ -128,7 +128,7 @@ def _on_any_scale(source: GeneMatrix, stored: Stored, columns: Array) -> Aligned
         by_symbol = find_controls(source.genes, list(stored.controls.values()), columns[columns >= 0])
         controls = np.where((controls >= 0) | np.isin(by_symbol, controls), controls, by_symbol)
     try:
-        check_levels(values.sampled, controls, stored.cycle.reference.control_shares)
+        check_levels(values.sampled, controls)
     except NoLevelsError as reason:
         raise ValueError(
             f"The model reads absolute levels, from counts or log values on any scale, but {reason}. "
@@ -206,7 +206,7 @@ def _batch_codes(adata: AnnData, stored: Stored) -> Array:
     if (codes < 0).any():
         warn(
             f"{np.sum(codes < 0):,} cells {cause}. "
-            "They get no batch's offset, so their own batch effect remains. "
+            "They get no batch's offset or background, so their own batch effect remains. "
             "If they cover the cycle, run scsrca.tl.cell_cycle on them instead."
         )
     return codes
@@ -217,6 +217,8 @@ def project_cells(adata: AnnData, stored: Stored, aligned: Aligned) -> tuple[Pro
         return stored.sphere.project(aligned.matrix, aligned.feature_of_column), None
     batch_codes = _batch_codes(adata, stored)
     cells = stored.cycle.read(stored.sphere, aligned.matrix, batch_codes, aligned.feature_of_column)
+    if isinstance(stored.cycle, ReferenceModel):
+        warn_if_background_differs(stored.cycle, aligned, batch_codes, cells)
     return cells.on(stored.sphere), cells
 
 

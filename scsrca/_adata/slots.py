@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scsrca._core.model import Placement
-from scsrca._cycle.cells import CellStates
+from scsrca._cycle.cells import CellStates, stage_probabilities
 from scsrca._genes.phases import PHASE_STARTS, STAGE_STARTS, phase_codes, stage_codes
 from scsrca._matrix.standardize import Projection
 from scsrca._stats.angles import to_angles, wrap_positive
@@ -20,6 +20,9 @@ from .stored import Stored
 
 # By attribute and key; None removes what an earlier fit left under that key.
 Slots: TypeAlias = dict[tuple[str, str], Any]
+_STAGES = ["G0", *STAGE_STARTS]
+# No file could hold a heading with a slash.
+_STAGE_HEADINGS = [stage.replace("/", "_") for stage in _STAGES]
 
 
 def check_writable(adata: AnnData, key: str, copy: bool) -> None:
@@ -65,8 +68,15 @@ def result_slots(
     }
     if FitSlots(adata, key).owns_columns:
         slots |= {("obs", f"{key}_{name}"): None for name in CYCLE_COLUMNS}
+        slots["obsm", f"{key}_probabilities"] = None
     if cells is not None:
         columns = _cycle_columns(stored, cells, wrap_positive(angles[:, 0]))
+        if stored.version >= 3:
+            chances = stage_probabilities(columns["position"], cells.sd, cells.p_dividing)
+            # G0 counts as G1.
+            in_phase = phase_codes(np.array([0, *STAGE_STARTS.values()])) == columns["phase"].codes[:, None]
+            columns["confidence"] = np.minimum(np.sum(chances, axis=1, where=in_phase), 1)
+            slots["obsm", f"{key}_probabilities"] = pd.DataFrame(chances, adata.obs_names, _STAGE_HEADINGS)
         slots |= {("obs", f"{key}_{name}"): values for name, values in columns.items()}
     for name in (f"{key}_phase", f"{key}_stage"):
         if ("obs", name) in slots:
@@ -84,7 +94,7 @@ def _cycle_columns(stored: Stored, cells: CellStates, position: Array) -> dict[s
             np.where(cells.dividing, phase_codes(position), 0), list(PHASE_STARTS)
         ),
         "dividing": cells.p_dividing,
-        "stage": pd.Categorical.from_codes(stages, ["G0", *STAGE_STARTS], ordered=True),
+        "stage": pd.Categorical.from_codes(stages, _STAGES, ordered=True),
     }
 
 

@@ -1,7 +1,7 @@
 """The model as it lies in ``uns``. docs/format.md describes it, and what a change must keep working."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,15 @@ from anndata import AnnData
 
 from scsrca._core.model import Placement, SphereModel
 from scsrca._core.options import Options
-from scsrca._cycle.contrasts.model import ContrastModel
-from scsrca._cycle.contrasts.resting import Gate
-from scsrca._cycle.fitting import Fitted, Request
 from scsrca._cycle.outcome import CycleModel
-from scsrca._cycle.reference.model import Reference, ReferenceModel
+from scsrca._cycle.request import Fitted, Request
 from scsrca._matrix.standardize import Standardizer
 from scsrca._scale.conversion import ScaleRecord
 from scsrca._stats.angles import wrap_positive
 from scsrca._utils.types import Array
 
 from .accessors import Key, is_accessor, is_key, restored_key, saved_key
+from .cycle_entry import cycle_entry, cycle_model
 from .fits import FORMAT_VERSION, FitSlots, find_fit
 from .source import GeneMatrix
 
@@ -81,7 +79,7 @@ class Stored:
             **self.report,
         }
         if self.cycle is not None:
-            entry["cycle_model"] = _cycle_entry(self.cycle)
+            entry["cycle_model"] = cycle_entry(self.cycle)
         if self.controls:
             entry["control_genes"] = np.array(list(self.controls), dtype=object)
             entry["control_symbols"] = np.array(list(self.controls.values()), dtype=object)
@@ -113,6 +111,7 @@ def stored_cycle(
             "dividing_share": float(fit.cells.dividing[request.fitted].mean()),
             "marker_peaks": wrap_positive(np.angle(fit.peaks)),
             "method": "reference" if fitted.controls else "contrasts",
+            "who_divides": fitted.who_divides,
             "species": fitted.markers.species,
             "input": str(source.values.scale),
         },
@@ -123,25 +122,6 @@ def stored_cycle(
         reach=None if fitted.controls else placement.reach(request.fitted),
     )
     return stored, placement
-
-
-def _cycle_entry(model: CycleModel) -> dict[str, Any]:
-    entry = asdict(model)
-    if gate := entry.pop("gate", None):
-        entry["gate"] = gate._asdict()
-    return entry
-
-
-def _cycle_model(entry: Mapping[str, Any]) -> CycleModel:
-    def built(kind: Any, values: Mapping[str, Any], **ready: Any) -> Any:
-        return kind(
-            **{item.name: values[item.name] for item in fields(kind) if item.name not in ready}, **ready
-        )
-
-    if "reference" in entry:
-        return built(ReferenceModel, entry, reference=built(Reference, entry["reference"]))
-    gate = Gate(*(float(entry["gate"][name]) for name in Gate._fields)) if "gate" in entry else None
-    return built(ContrastModel, entry, gate=gate)
 
 
 def _savable(params: dict[str, Any]) -> dict[str, Any]:
@@ -198,7 +178,7 @@ def load(adata: AnnData, basis: str) -> Stored:
             sphere=SphereModel(Standardizer(mean, scale, root), components, center, float(entry["radius"])),
             angle_frame=frame,
             report={key: value for key, value in entry.items() if key not in _MODEL_KEYS},
-            cycle=None if cycle is None else _cycle_model(cycle),
+            cycle=None if cycle is None else cycle_model(cycle),
             batches=[str(name) for name in entry.get("batches", [])],
             controls={
                 str(name): str(symbol)

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from scsrca._core.model import SphereModel
+from scsrca._genes.phases import STAGE_STARTS
 from scsrca._matrix.standardize import Projection
-from scsrca._stats.angles import unit_rows
+from scsrca._stats.angles import TURN, unit_rows
 from scsrca._utils.types import Array
 
 UNIFORM_SD = np.pi / np.sqrt(3)
@@ -50,6 +52,13 @@ class CellStates(NamedTuple):
         latitudes = np.arctan(np.sinh(np.clip(northings, -20, 20)))[:, None]
         directions = np.hstack([unit_rows(offsets) * np.cos(latitudes), np.sin(latitudes)])
         return Projection(sphere.offset + lengths * directions, self.projection.outside)
+
+
+def stage_probabilities(positions: Array, sd: Array, p_dividing: Array) -> Array:
+    """Return the chance (n x 6) of G0 and of each stage, for a normal error wrapped round the circle."""
+    edges = np.append(list(STAGE_STARTS.values()), TURN) - positions[:, None]
+    arcs = sum(np.diff(ndtr((edges + turns * TURN) / sd[:, None]), axis=1) for turns in (-1, 0, 1))
+    return np.column_stack([1 - p_dividing, arcs * (p_dividing / np.sum(arcs, axis=1))[:, None]])
 
 
 def tangent_variances(offsets: Array, covariance: Array) -> Array:

@@ -7,9 +7,10 @@ from scsrca._utils.types import Array
 
 from .cells import CellStates
 from .contrasts.model import ContrastModel
+from .reference.format_2 import FixedRestModel
 from .reference.model import ReferenceModel
 
-CycleModel: TypeAlias = ContrastModel | ReferenceModel
+CycleModel: TypeAlias = ContrastModel | ReferenceModel | FixedRestModel
 
 
 class CycleFit(NamedTuple):

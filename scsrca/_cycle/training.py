@@ -22,14 +22,14 @@ class TrainingSet(NamedTuple):
     usable: Array
 
 
-def even_sample(keys: Array, among: Array) -> Array:
+def even_sample(keys: Array, among: Array, size: int) -> Array:
     """Mask cells that are evenly spread over the ranks of ``keys``, so that their order does not matter."""
     candidates = np.flatnonzero(among)
-    if len(candidates) <= TRAINING_CELLS:
+    if len(candidates) <= size:
         return among
     ranking = candidates[np.argsort(keys[candidates])]
     mask = np.zeros(len(among), bool)
-    mask[ranking[np.linspace(0, len(ranking) - 1, TRAINING_CELLS).astype(int)]] = True
+    mask[ranking[np.linspace(0, len(ranking) - 1, size).astype(int)]] = True
     return mask
 
 
@@ -49,7 +49,9 @@ def training_set(matrix: Matrix, markers: Array, fitted: Array, rng: np.random.G
     rows = fitted
     if fitted.sum() > TRAINING_CELLS:
         weights = rng.standard_normal(len(markers))[markers]
-        rows = even_sample(matrix.map(partial(_fingerprints, weights), label="Sampling cells"), fitted)
+        rows = even_sample(
+            matrix.map(partial(_fingerprints, weights), label="Sampling cells"), fitted, TRAINING_CELLS
+        )
     values = to_dense(matrix.take_rows(rows).to_memory())[:, np.argsort(markers)]
     # Not at the minimum rather than not zero, so that scaled data keep the same markers.
     n_detected = np.sum(values > values.min(axis=0), axis=0)

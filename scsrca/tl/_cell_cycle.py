@@ -7,7 +7,8 @@ from scsrca._adata.columns import Mask, batches, cell_mask
 from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import named_masks, stored_cycle
-from scsrca._cycle.fitting import Request, check_batches, fit_cycle
+from scsrca._cycle.fitting import fit_cycle
+from scsrca._cycle.request import Request, check_batches
 from scsrca._genes.markers.parsing import MarkerInput
 from scsrca._genes.markers.peaks import timed_markers
 from scsrca._genes.mixed_species import CellsToFit

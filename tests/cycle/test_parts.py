@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from scsrca._cycle.batches import split_shifts
 from scsrca._cycle.reference.counts import DEPTHS, as_counts, log_ratios
-from scsrca._cycle.reference.model import AtDepth, Reference
+from scsrca._cycle.reference.plane import AtDepth, Reference
 from scsrca._cycle.ring import anchored_ring
 
 

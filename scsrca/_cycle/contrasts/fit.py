@@ -10,7 +10,8 @@ from scsrca._cycle.batches import batch_means, split_shifts
 from scsrca._cycle.cells import with_pole
 from scsrca._cycle.evidence import SIGNIFICANCE, cycle_p_value
 from scsrca._cycle.ring import matrix_power
-from scsrca._genes.phases import contrast_axes, spans_plane
+from scsrca._genes.markers.table import LEAST_SPECIFIC
+from scsrca._genes.phases import spans_plane
 from scsrca._matrix.standardize import Standardizer
 from scsrca._utils.types import Array
 
@@ -21,7 +22,7 @@ from .resting import NONE_DIVIDING, Gate, all_dividing, find_gate
 MIN_CELLS = 10
 # Plain contrasts let far more of a batch's baseline into the plane than if its genes moved independently.
 _LEAK_FACTOR = 16.0
-# With this many markers and cells the test has power, so that no evidence means that no cell divides.
+# With this many own markers and cells the test has power, so that no evidence means that no cell divides.
 _DECISIVE_MARKERS, _DECISIVE_CELLS = 30, 100
 # However batch offsets move the resting cells, they count as this share of their first gap below the others.
 _LEAST_GAP_KEPT = 0.1
@@ -31,13 +32,13 @@ _BENDING_VARIANCE, _SHAPE_VARIANCE_PER_CELL = np.radians(1.5) ** 2, 0.5
 
 
 class ContrastFit(NamedTuple):
-    """``peaks`` are the markers' as fitted. ``has_resting`` tells whether a group of cells was set aside."""
+    """``peaks`` are the markers' as fitted. ``who_divides`` says how that was settled."""
 
     sphere: SphereModel
     model: ContrastModel
     peaks: Array
     p_value: float
-    has_resting: bool
+    who_divides: str
 
 
 def fit_contrasts(
@@ -48,12 +49,14 @@ def fit_contrasts(
     is_normalised: bool,
     batches: Array | None = None,
     n_batches: int = 0,
+    n_specific: int | None = None,
     n_dims: int = 1,
     rng: np.random.Generator,
 ) -> ContrastFit:
     """Fit to marker ``values`` (n x d). ``specificity`` (d) says how much each marker should fall at rest.
 
     A marker whose peak is 0 does not lead: it counts only as far as it follows the others round the ring.
+    ``n_specific`` counts the specific ones among packaged markers, and is ``None`` for a user's own.
     """
     leading = peaks[peaks != 0]
     refinement = IF_NORMALISED if is_normalised else OTHERWISE
@@ -77,18 +80,25 @@ def fit_contrasts(
 
     level = level * scale / overall_scale
     level /= np.std(standard @ level) or 1.0
-    if gate is not None:
-        gate = _gate_between((corrected - mean) / scale @ level, dividing, gate)
-    elif p_value > SIGNIFICANCE and len(leading) >= _DECISIVE_MARKERS and len(values) >= _DECISIVE_CELLS:
-        gate = NONE_DIVIDING
+    if n_specific is None:
+        is_decisive = gate is None and len(leading) >= _DECISIVE_MARKERS and len(values) >= _DECISIVE_CELLS
+        lacks_evidence = is_decisive and p_value > SIGNIFICANCE
+    else:
+        lacks_evidence = n_specific < LEAST_SPECIFIC or p_value > SIGNIFICANCE
+    if lacks_evidence:
+        gate, who_divides = NONE_DIVIDING, "no evidence"
+    elif gate is None:
+        gate, who_divides = all_dividing(standard @ level), "assumed"
+    else:
+        gate, who_divides = _gate_between((corrected - mean) / scale @ level, dividing, gate), "resting group"
     circle, unit = _as_circle(standard, mean, scale, plane)
     model = replace(_noise_model(standard, circle, plane, peaks, unit, level), batch_offsets=offsets)
     return ContrastFit(
         circle if n_dims == 1 else with_pole(circle, -level),
-        replace(model, gate=gate or all_dividing(standard @ level)),
+        replace(model, gate=gate),
         plane.loadings @ [1, 1j],
         p_value,
-        has_resting=not dividing.all(),
+        who_divides,
     )
 
 
@@ -106,7 +116,7 @@ def _level_weights(peaks: Array, specificity: Array) -> Array:
 def _who_divides(values: Array, peaks: Array, level: Array) -> tuple[Gate | None, Array]:
     """Return the gate, for heights that are z-scores among dividing cells, and the cells that pass it."""
     standard, leads = z_scores(values), peaks != 0
-    gate = find_gate(standard[:, leads], level[leads], contrast_axes(peaks[leads]))
+    gate = find_gate(standard[:, leads], level[leads], peaks[leads])
     if gate is None:
         return None, np.ones(len(values), bool)
     heights = standard @ level

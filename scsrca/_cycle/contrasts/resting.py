@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from scsrca._genes.phases import contrast_axes
 from scsrca._utils.types import Array
 
 _MIN_CELLS, _MIN_IN_GROUP = 40, 5
@@ -13,6 +14,9 @@ _N_STEPS = 200
 _MAX_SPREAD, _MAX_EXCESS = 0.25, 3.0
 # Cells on their way to rest keep some phase, so a group that is as bunched in height may have more excess.
 _MAX_EXCESS_IF_LEVEL = 6.0
+# Among few markers, one that is high in mitosis can make a group. The others then must not hold a phase:
+# these are how narrowly markers count for one, and the share of its cells that may lie in the low group.
+_FEW_MARKERS, _PHASE_FOCUS, _MOST_LEAK = 20, 4.0, 0.1
 # The natural log of how far markers usually fall at rest.
 _USUAL_DECLINE = 2.3
 
@@ -72,12 +76,21 @@ def _two_groups(heights: Array) -> _Groups:
     return groups
 
 
-def find_gate(standard: Array, level: Array, plane: Array) -> Gate | None:
+def _leak(standard: Array, level: Array, peaks: Array, is_low: Array) -> float:
+    """Return the largest share that the low group has of the cells in which one phase's markers are on."""
+    directions = peaks / np.abs(peaks)
+    phases = standard @ (
+        level[:, None] * np.exp(_PHASE_FOCUS * np.real(np.outer(directions, directions.conj())))
+    )
+    is_on = phases > (np.median(phases[is_low], axis=0) + np.quantile(phases[~is_low], 0.95, axis=0)) / 2
+    return float(np.max(is_on[is_low].sum(axis=0) / np.maximum(is_on.sum(axis=0), 1)))
+
+
+def find_gate(standard: Array, level: Array, peaks: Array) -> Gate | None:
     """Return the gate between resting and dividing cells, if the resting ones form a group of their own.
 
-    Z-scores (n x d) times ``level`` (d) are the heights, and ``plane`` (d x 2) has orthonormal axes. The low
-    group must be bunched in that plane. If it is spread out like the others, or more than its noise
-    explains, it is another cell type or part of the ring.
+    Z-scores (n x d) times ``level`` (d) are the heights. The low group must be bunched in the plane of the
+    ``peaks`` (d), and hold no phase. Otherwise it is another cell type or part of the ring.
     """
     heights = standard @ level
     if len(heights) < _MIN_CELLS or not heights.std():
@@ -88,11 +101,14 @@ def find_gate(standard: Array, level: Array, plane: Array) -> Gate | None:
     low, high = standard[heights <= midpoint], standard[heights > midpoint]
     if min(len(low), len(high)) < _MIN_IN_GROUP:
         return None
+    plane = contrast_axes(peaks)
     spread, spread_of_high = ((group @ plane).var(axis=0).sum() for group in (low, high))
     noise = low.var(axis=0) @ np.sum(plane**2, axis=1)
     is_level = groups.deviations[0] ** 2 < _MAX_SPREAD * groups.deviations[1] ** 2
     most_excess = _MAX_EXCESS_IF_LEVEL if is_level else _MAX_EXCESS
     if spread > min(_MAX_SPREAD * spread_of_high, most_excess * noise):
+        return None
+    if len(peaks) < _FEW_MARKERS and _leak(standard, level, peaks, heights <= midpoint) > _MOST_LEAK:
         return None
     steepness = np.abs(midpoint - groups.means) @ groups.deviations**-2.0
     return Gate(float(midpoint), float(steepness), float(groups.means[0]))

@@ -1,20 +1,28 @@
-"""Adapt the reference to a data set: the ring's centre and radius, and a shift for each batch."""
+"""Adapt the reference to a data set: each batch's background, the ring's centre and radius, and the test."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from scsrca._core.model import SphereModel
 from scsrca._cycle.batches import batch_means, split_shifts
 from scsrca._cycle.cells import with_pole
-from scsrca._cycle.evidence import are_strays, cycle_p_value
+from scsrca._cycle.evidence import SIGNIFICANCE, are_strays, cycle_p_value
 from scsrca._cycle.outcome import CycleFit
 from scsrca._cycle.ring import anchored_ring
-from scsrca._cycle.training import even_sample
+from scsrca._cycle.training import TRAINING_CELLS, even_sample
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Standardizer
 from scsrca._utils.threads import serial_blas
 from scsrca._utils.types import Array
 
-from .model import AtDepth, Reference, ReferenceModel, ReferenceReader, chance_of_dividing, read_cells
+from .assay import Spans
+from .background import PLANE_SD
+from .gene_order import GeneOrder
+from .mixture import UNSURE
+from .model import CellReader, ReferenceModel
+from .plane import AtDepth, Reference
+from .sampling import LEAST_CELLS, learn_backgrounds
 
 # The stored axes are those of a cell with this many molecules.
 _TYPICAL_DEPTH = 10_000
@@ -22,42 +30,62 @@ _TYPICAL_DEPTH = 10_000
 _PRIOR_CELLS = 20
 # The reference's weights already resist the usual differences between studies, so little more leaks.
 _LEAK_FACTOR = 4.0
+# Cells of one phase lie out on the ring. Those within this radius, with a smaller error, have no phase.
+_NO_PHASE_RADIUS = 0.7
+
+
+class ReferenceFit(NamedTuple):
+    """``lacks_phases`` says that the markers are high but show no cycle, so that no cell was called."""
+
+    fit: CycleFit
+    is_empty: Array
+    lacks_phases: bool
 
 
 def fit_to_reference(
     matrix: Matrix,
     reference: Reference,
-    order: Array,
+    spans: Spans | None,
+    genes: GeneOrder,
     *,
     fitted: Array,
-    batches: Array | None,
+    batches: Array,
     n_dims: int,
     rng: np.random.Generator,
-) -> CycleFit:
-    """Fit on the ``fitted`` rows of an unlogged matrix, whose columns ``order`` sorts as the reference's."""
-    reader, typical = ReferenceReader(reference, order), AtDepth(reference, _TYPICAL_DEPTH)
-    readings = read_cells(reader, matrix)
-    dividing = fitted & (chance_of_dividing(readings.decline) > 0.5)
-    sample = even_sample(readings.misfit, dividing)
+) -> ReferenceFit:
+    """Fit on the ``fitted`` rows of an unlogged matrix. ``batches`` is all -1 if there are none."""
+    backgrounds, is_empty = learn_backgrounds(matrix, reference, spans, genes, fitted, batches)
+    reader, typical = CellReader(reference, backgrounds, genes), AtDepth(reference, _TYPICAL_DEPTH, PLANE_SD)
+    readings, chances = reader.read(matrix, batches)
+    dividing = fitted & (chances > 0.5)
+    sample = even_sample(readings.misfit, dividing, TRAINING_CELLS)
     ratios = np.empty((0, len(reference.drop)))
     if sample.any():
-        ratios = matrix.take_rows(sample).map(reader.log_ratios, label="Reading dividing cells")
+        ratios = reader.log_ratios(matrix.take_rows(sample), batches[sample])
 
     with serial_blas():
-        offsets, points = np.empty((0, 2)), readings.points[sample]
-        if batches is not None:
-            offsets, ratios = _remove_batches(typical, points, ratios, batches[sample], batches.max() + 1)
-            points = points - offsets[batches[sample]]
+        offsets, points, own = np.empty((0, 2)), readings.points[sample], batches[sample]
+        if n_batches := len(backgrounds) - 1:
+            baselines = np.nan_to_num([background.baseline for background in backgrounds])
+            offsets, ratios = _remove_batches(typical, points, ratios + baselines[own], own, n_batches)
+            points = points - offsets[own]
         sphere = _sphere(typical, *anchored_ring(points), n_dims)
-        peaks = reference.loadings @ [1, 1j]
-        p_value = (
-            1.0 if are_strays(int(dividing.sum()), int(fitted.sum())) else cycle_p_value(ratios, peaks, rng)
-        )
+        peaks, n_cells = reference.loadings @ [1, 1j], int(np.sum(fitted & ~is_empty))
+        p_value = 1.0 if are_strays(int(dividing.sum()), n_cells) else cycle_p_value(ratios, peaks, rng)
 
+    if lacks_phases := p_value > SIGNIFICANCE and _are_central(points, readings.covariances[sample]):
+        backgrounds, chances = [each.without_calls() for each in backgrounds], np.full_like(chances, UNSURE)
     typical_decline = readings.decline[dividing].sum() / (dividing.sum() + _PRIOR_CELLS)
-    model = ReferenceModel(reference, offsets, float(typical_decline))
-    cells = model.interpret(sphere, readings, np.full(len(fitted), -1) if batches is None else batches)
-    return CycleFit(sphere, model, cells, peaks, p_value)
+    model = ReferenceModel(reference, spans, backgrounds, offsets, float(typical_decline))
+    cells = model.interpret(sphere, readings, chances, batches)
+    return ReferenceFit(CycleFit(sphere, model, cells, peaks, p_value), is_empty, lacks_phases)
+
+
+def _are_central(points: Array, covariances: Array) -> bool:
+    if len(points) < LEAST_CELLS:
+        return False
+    error = np.sqrt(np.median(covariances.trace(axis1=1, axis2=2)))
+    return bool(max(np.median(np.linalg.norm(points, axis=1)), error) < _NO_PHASE_RADIUS)
 
 
 def _remove_batches(

@@ -17,7 +17,7 @@ from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
 from .parsing import MIN_OWN_MARKERS, Listed, MarkerInput, read_markers
-from .table import marker_rows, packaged_table
+from .table import LEAST_SPECIFIC, SPECIFIC_DROP, drops_at_rest, marker_rows, packaged_table
 
 _MIN_PACKAGED, _MIN_EACH_SIDE = 10, 3
 _PER_MARKER = ("columns", "peaks", "phases", "has_angle", "weights", "table_rows")
@@ -50,6 +50,10 @@ class Markers(NamedTuple):
             name: np.concatenate([getattr(self, name), getattr(others, name)]) for name in _PER_MARKER
         }
         return self._replace(**both)
+
+    @property
+    def n_specific(self) -> int:
+        return int(np.sum((self.weights > 0) & (drops_at_rest(self.table_rows) > SPECIFIC_DROP)))
 
     def check_enough(self, condition: str, mend: str) -> None:
         """Refuse markers that cannot span a circle, with their count for each phase."""
@@ -112,6 +116,8 @@ def match_markers(
     found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged)
     found = found._replace(species=_species(genes, naming, found))
     examples = "".join(f", and the markers such as {first.marker.gene!r}" for first in candidates[:1])
+    if found.n_specific >= LEAST_SPECIFIC:  # These tell who divides, in counts, even if they span no circle.
+        return found
     found.check_enough(
         "match the gene names",
         f"{genes.describe().removesuffix('.')}{examples}. "

@@ -4,9 +4,15 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from scsrca._utils.types import Array
+
 _CURRENT_NAMES = ("human_symbol", "mouse_symbol", "human_id", "mouse_id")
+
+# Markers that fall this far at rest, on the log scale, are specific. With fewer of them no cell is called.
+SPECIFIC_DROP, LEAST_SPECIFIC = 1.5, 3
 
 
 class Known(NamedTuple):
@@ -57,3 +63,9 @@ def packaged_symbols() -> frozenset[str]:
     """Return the symbols of the markers and controls in every species, in capitals."""
     others = (*packaged_table("control_genes")["human_symbol"], *packaged_table("orthologues")["symbol"])
     return frozenset({*_known_names()[1], *map(str.upper, others)} - {""})
+
+
+def drops_at_rest(rows: Array) -> Array:
+    """Return how far the markers in these rows of the table fall at rest; 0 where that is not known."""
+    drops = packaged_table("cell_cycle_reference").set_index("human_symbol")["drop"]
+    return np.append(packaged_table()["human_symbol"].map(drops).fillna(0), 0)[rows]
