@@ -70,7 +70,7 @@ def counted_experiment(pool, control, treated, rng):
     members = pool.obs.groupby(["batch", "phase"], observed=True).indices
     rows, labels = [], []
     for batch, (group, donor, n_cells, shares) in zip(
-        batches, sample_shares(control, treated, rng), strict=False
+        batches, sample_shares({"control": control, "treated": treated}, rng), strict=False
     ):
         for state, count in zip(STATES, rng.multinomial(n_cells, shares), strict=True):
             drawn = rng.permutation(members[batch, state])[:count]

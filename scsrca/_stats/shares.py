@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from scsrca._utils.types import Array
 
@@ -14,9 +14,9 @@ class Share(NamedTuple):
     upper: float
 
 
-def share_of_cells(n_hits: int, n_cells: int, level: float) -> Share:
-    """Return a share with Wilson's interval, which takes the cells as independent."""
-    return _wilson(n_hits / n_cells, n_cells, stats.norm.ppf((1 + level) / 2))
+def share_of_cells(n_hits: Array, n_cells: Array, level: float) -> Share:
+    """Return the pooled share with Wilson's interval, which takes the cells as independent."""
+    return _wilson(n_hits.sum() / n_cells.sum(), n_cells.sum(), ndtri((1 + level) / 2))
 
 
 def share_of_samples(n_hits: Array, n_cells: Array, level: float) -> Share:
@@ -24,16 +24,36 @@ def share_of_samples(n_hits: Array, n_cells: Array, level: float) -> Share:
 
     The interval is Wilson's, with Student's quantile on k - 1 degrees of freedom, for the number of
     independent cells that would be as precise: ``p (1 - p) / (variance of the shares / k)``. That number
-    is at most ``k**2 / sum(1 / n_cells)``, the precision that counting alone allows.
+    is at most ``k**2 / sum(1 / n_cells)``, the precision that counting alone allows. Where the
+    samples are skewed, :func:`_allow_for_skew` widens it.
     """
     shares, n_samples = n_hits / n_cells, len(n_cells)
     mean = float(shares.mean())
     if n_samples < 2:
         return Share(mean, np.nan, np.nan)
-    n_effective = n_samples**2 / np.sum(1 / n_cells)
+    n_effective = n_counted = n_samples**2 / np.sum(1 / n_cells)
     if (variance := shares.var(ddof=1) / n_samples) > 0:
         n_effective = min(n_effective, mean * (1 - mean) / variance)
-    return _wilson(mean, n_effective, stats.t.ppf((1 + level) / 2, n_samples - 1))
+    quantile = stdtrit(n_samples - 1, (1 + level) / 2)
+    share = _wilson(mean, n_effective, quantile)
+    return _allow_for_skew(share, n_effective, n_counted, n_samples, quantile) if 0 < mean < 1 else share
+
+
+def _allow_for_skew(
+    share: Share, n_effective: float, n_counted: float, n_samples: int, quantile: float
+) -> Share:
+    """Move out the limit that faces a half.
+
+    The mean of a rare kind of cell owes much to a few rich donors. Samples that include none of them have
+    both too low a mean and too small a spread. So that limit is set in log odds, with a margin that grows by
+    up to three quarters with the skew. The constants were chosen on simulated logit-normal shares.
+    """
+    p = share.value
+    total, counting = 1 / (n_effective * p * (1 - p)), 1 / (n_counted * p * (1 - p))
+    donors_sd = np.sqrt(n_samples * (total - counting))
+    margin = quantile * np.sqrt(total) * (1 + 0.75 * abs(1 - 2 * p) * min(1.5 * donors_sd, 1))
+    limit = float(expit(logit(p) + np.sign(0.5 - p) * margin))
+    return Share(p, min(share.lower, limit), max(share.upper, limit))
 
 
 def _wilson(share: float, n_cells: float, quantile: float) -> Share:

@@ -4,7 +4,7 @@ from anndata import AnnData
 from scsrca._adata.accessors import Key, key_label
 from scsrca._adata.columns import categories, check_anndata
 from scsrca._adata.fits import find_fit
-from scsrca._adata.groups import code_by_name, warn_if_ungrouped
+from scsrca._adata.groups import reference_code, warn_if_ungrouped
 from scsrca._adata.placing import align, project_cells
 from scsrca._adata.results import SPHERE_OR_CYCLE, choose_basis
 from scsrca._adata.stored import load
@@ -76,7 +76,7 @@ def compare_groups(
     names = list(groups.categories)
     if len(names) < 2:
         raise ValueError(f"A comparison needs at least two groups, and obs[{groupby!r}] has {len(names)}.")
-    base = code_by_name(groups, groupby, reference)
+    base = reference_code(groups, groupby, reference)
     stored = load(adata, find_fit(adata, choose_basis(adata, basis)).key)
     if stored.params.get("penalty"):
         raise ValueError("The tests do not hold for a penalised fit. Refit with penalty=0.")

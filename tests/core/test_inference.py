@@ -112,6 +112,14 @@ def test_the_group_test_tells_centre_from_radius():
     assert np.isnan(table.loc[10, "p_value"])
 
 
+@pytest.mark.parametrize("doses", [[-1.5, 0.0], ["-1.5", "0.0"]])
+def test_the_reference_dose_is_found_by_its_value(doses):
+    rng = np.random.default_rng(0)
+    adata = groups(shell(100, 3, rng), shell(100, 3, rng))
+    adata.obs["dose"] = np.repeat(doses, 100)
+    assert scsrca.tl.compare_groups(adata, "dose", reference=0)["p_value"].isna().tolist() == [False, True]
+
+
 def test_group_comparisons_are_refused():
     rng = np.random.default_rng(0)
     adata = groups(shell(100, 3, rng), shell(8, 3, rng))

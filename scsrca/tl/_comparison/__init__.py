@@ -1,0 +1,1 @@
+"""The parts of the table that ``compare_cycle`` returns."""
