@@ -221,7 +221,8 @@ def _point_out_gene_columns(body: Body, roles: Roles) -> None:
     numeric = [at for at in sorted(roles.known_labels) if not _has_words(body.text[at], body.plan.missing)]
     if names := [body.plan.header.names[position] for position in numeric]:
         log.notice(
-            f"{listing(names)} describe genes, and went to var. Name any sample among them in measurements=."
+            f"The column(s) {listing(names)} describe genes, and went to var. "
+            "If one is a sample, name it in measurements=."
         )
 
 

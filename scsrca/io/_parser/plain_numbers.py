@@ -17,6 +17,7 @@ _MAY_FOLLOW[[_END, _EXPONENT], [_MINUS, _EXPONENT_SIGN], 0] = True
 _MAY_FOLLOW[[_END, _MINUS], _POINT, 1] = True
 _MAY_FOLLOW[[_END, _MINUS, _POINT], _EXPONENT, 1] = True
 _MAY_FOLLOW[_END:, _END, 1] = True
+_MAY_FOLLOW[_OTHER] = True  # Such a cell has failed already.
 
 
 def convert_plain(text: str, decimal: str, is_wanted: Array | bool = True) -> tuple[Array, Array, str]:
