@@ -13,6 +13,9 @@ from scsrca._utils.types import Array
 from .accessors import Key, key_label
 from .columns import categories
 
+# A share of fewer cells than this is mostly chance.
+FEW_CELLS = 20
+
 
 def read_groups(adata: AnnData, groupby: Key) -> pd.Categorical:
     groups = categories(adata, groupby)

@@ -3,6 +3,7 @@
 from ._coranking import coranking
 from ._cycle_density import cycle_density
 from ._cycle_heatmap import cycle_heatmap
+from ._cycle_shares import cycle_shares
 from ._gene_trends import gene_trends
 from ._globe import globe
 from ._n_dims import n_dims
@@ -13,6 +14,7 @@ __all__ = [
     "coranking",
     "cycle_density",
     "cycle_heatmap",
+    "cycle_shares",
     "gene_trends",
     "globe",
     "n_dims",

@@ -4,13 +4,14 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.fits import find_fit
+from scsrca._adata.groups import FEW_CELLS
 from scsrca._cycle.evidence import SIGNIFICANCE
 from scsrca._utils.messages import warn
 from scsrca._utils.types import Array
 
 from .layout import Layout
 
-_FEW_CELLS, _VERY_FEW_CELLS, _UNLIKE_SIZE = 20, 10, 20
+_VERY_FEW_CELLS, _UNLIKE_SIZE = 10, 20
 _UNLIKE_DEPTH, _MIN_MATCHED_CELLS = 2, 5
 
 
@@ -35,8 +36,8 @@ def small_sample_notes(layout: Layout) -> list[str]:
             "in the shares as much as far larger ones. The test weighs samples by their size. For steadier "
             "shares, remove samples with so few cells."
         )
-    counts = [np.sum(own < _FEW_CELLS) for own in sizes]
-    return [f"few cells: {count} sample(s) have under {_FEW_CELLS}" if count else "" for count in counts]
+    counts = [np.sum(own < FEW_CELLS) for own in sizes]
+    return [f"few cells: {count} sample(s) have under {FEW_CELLS}" if count else "" for count in counts]
 
 
 def depth_notes(layout: Layout, log_depth: Array, states: Array, p_values: Array) -> list[str]:
