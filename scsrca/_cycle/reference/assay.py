@@ -1,5 +1,6 @@
 """Learn from the control genes how an assay differs from the reference's whole cells."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from scsrca._utils.types import Array
 
 from .counts import DEPTHS, as_counts
+from .plane import Reference
 
 # A gene without a count where this many were due was not measured, as after an outer join.
 UNMEASURED_COUNTS = 30.0
@@ -16,8 +18,10 @@ _CELL_VARIANCE, _STUDY_VARIANCE = 0.5, 0.12
 _PANEL_VARIANCE = 0.9
 # Shorter genes have no introns to lose.
 _LEAST_SPAN = 3000
-# Introns are made before the transcript gathers. Between these slopes their lead grows to its whole.
-_WHOLE_CELL_SLOPE, _INTRON_SLOPE, _INTRON_LEAD = 0.25, 0.55, np.radians(30)
+# The slopes up to which counts are taken for those of whole cells, and from which for introns.
+_WHOLE_CELL_SLOPE, _INTRON_SLOPE = 0.25, 0.55
+# Introns are made before the transcript gathers, so they peak earlier.
+_INTRON_LEAD = np.radians(30)
 
 
 class Spans(NamedTuple):
@@ -30,14 +34,27 @@ class Spans(NamedTuple):
 class Assay(NamedTuple):
     """``control_shares`` (c) are the data's own, and ``bias`` (d) the log factor expected for each marker.
 
-    ``variance`` is how far genes scatter round that, beyond what whole cells do. Markers peak earlier than in
-    the reference by the angle ``lead``.
+    ``variance`` is how far genes scatter round that, beyond what whole cells do. ``intronic`` runs from 0 for
+    whole cells to 1 for nuclei.
     """
 
     control_shares: Array
     bias: Array
     variance: float
-    lead: float
+    intronic: float
+
+
+def as_assayed(reference: Reference, bias: Array, intronic: float) -> Reference:
+    """Shift the markers' levels by ``bias`` (d). Introns peak earlier, and vary unlike whole cells."""
+    cosine, sine = np.cos(intronic * _INTRON_LEAD), np.sin(intronic * _INTRON_LEAD)
+    # All shifts but the last two, of size and of rest, are differences between studies.
+    kept = np.append(np.full(reference.shifts.shape[1] - 2, 1 - intronic), [1, 1])
+    return replace(
+        reference,
+        log_share=reference.log_share + bias,
+        loadings=reference.loadings @ [[cosine, -sine], [sine, cosine]],
+        shifts=reference.shifts * kept,
+    )
 
 
 def learn_assay(controls: Array, shares: Array, spans: Spans | None, n_markers: int) -> Assay:
@@ -62,5 +79,5 @@ def learn_assay(controls: Array, shares: Array, spans: Spans | None, n_markers: 
         control_shares=measured * (found + 1) / (depth + 1 / (shares * np.exp(fitted))),
         bias=mean_ratio + slope * (np.log(np.maximum(spans.markers, _LEAST_SPAN)) - mean_length),
         variance=max(float(variance), 0.0),
-        lead=float(np.interp(slope, [_WHOLE_CELL_SLOPE, _INTRON_SLOPE], [0, _INTRON_LEAD])),
+        intronic=float(np.interp(slope, [_WHOLE_CELL_SLOPE, _INTRON_SLOPE], [0, 1])),
     )

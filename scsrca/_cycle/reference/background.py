@@ -4,17 +4,21 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import nnls
 
 from scsrca._genes.markers.table import LEAST_SPECIFIC, SPECIFIC_DROP
 from scsrca._utils.types import Array
 
-from .assay import UNMEASURED_COUNTS, Assay, Spans, learn_assay
+from .assay import UNMEASURED_COUNTS, Assay, Spans, as_assayed, learn_assay
 from .counts import DEPTHS, as_counts, log_ratios
-from .mixture import LEAST_DROP, UNSURE, Expectation, Mixture, fit_mixture, waves
+from .mixture import UNSURE, Mixture, waves
+from .mixture_fit import LEAST_DROP, Expectation, fit_mixture
 from .plane import AtDepth, Reference, by_group, read_at_depth
 
 # The share of the genes that are taken to be silent, and so to show the false counts of probes.
-_SILENT_SHARE = 0.02
+_SILENT_SHARE, _NEXT_SHARE, _LEAST_TO_REGRESS = 0.02, 0.15, 20
+# Dropping the genes that few cells show leaves a floor of about this many counts.
+_FILTERED_COUNTS = 3
 # How far a point can lie from the centre where its markers say nothing.
 PLANE_SD = 4.0
 # A marker's variance between studies of whole cells, and that of their common level.
@@ -30,13 +34,13 @@ class Background:
     """What a batch was found to be like. Cells with fewer than ``least_controls`` detected are empty.
 
     ``baseline`` (d) is added to the reference's log shares, and is NaN for a marker that was not measured.
-    ``control_shares`` (c) and ``lead`` are as in :class:`Assay`.
+    ``control_shares`` (c) and ``intronic`` are as in :class:`Assay`.
     """
 
     mixture: Mixture
     baseline: Array
     control_shares: Array
-    lead: float
+    intronic: float
     least_controls: float
 
     @property
@@ -58,34 +62,47 @@ class Background:
         )
 
 
-def _turned(loadings: Array, lead: float) -> Array:
-    return loadings @ np.array([[np.cos(lead), -np.sin(lead)], [np.sin(lead), np.cos(lead)]])
-
-
 def learn_background(
     markers: Array, controls: Array, reference: Reference, spans: Spans | None, least_controls: float
 ) -> Background:
     """Learn from unlogged ``markers`` (n x d) and ``controls`` (n x c) of cells that are not empty."""
     assay = learn_assay(controls, reference.control_shares, spans, markers.shape[1])
     counts, codes = as_counts(markers, controls, assay.control_shares)
-    depths, dividing = DEPTHS[codes], np.exp(reference.log_share + assay.bias)
-    found, loadings = counts.sum(axis=0), _turned(reference.loadings, assay.lead)
+    reference = as_assayed(reference, assay.bias, assay.intronic)
+    found, depths, dividing = counts.sum(axis=0), DEPTHS[codes], np.exp(reference.log_share)
     measured = (found > 0) | (depths.sum() * dividing < UNMEASURED_COUNTS)
     can_tell = np.sum(measured & (reference.drop > SPECIFIC_DROP)) >= LEAST_SPECIFIC
 
-    lowest = np.quantile(
-        np.append(found[measured], depths.sum() * assay.control_shares[assay.control_shares > 0]),
-        _SILENT_SHARE,
-    )
-    expected = Expectation(dividing, reference.drop, loadings, lowest / depths.sum(), spans is None)
+    total, due = depths.sum(), dividing * np.exp([0 * reference.drop, -reference.drop])
+    floor = _false_counts(found[measured], total * due[:, measured], total * assay.control_shares) / total
+    expected = Expectation(dividing, reference.drop, reference.loadings, floor, spans is None)
     fit = fit_mixture(counts, codes, expected, can_tell & measured & (reference.drop > LEAST_DROP))
 
-    shifted = replace(reference, log_share=np.log(dividing), loadings=loadings).take(measured, slice(None))
     baseline = np.full(len(measured), np.nan)
     if measured.any():
-        departures = _departures(counts[:, measured], depths, fit.at_angles, shifted, assay)
+        departures = _departures(counts[:, measured], depths, fit.at_angles, reference.take(measured), assay)
         baseline[measured] = assay.bias[measured] + departures
-    return Background(fit.mixture, baseline, assay.control_shares, assay.lead, least_controls)
+    return Background(fit.mixture, baseline, assay.control_shares, assay.intronic, least_controls)
+
+
+def _false_counts(found: Array, due: Array, controls: Array) -> float:
+    """Return the counts that even a silent gene shows, as in imaging.
+
+    They are at most those of the lowest genes, and at most the part of the markers' counts ``found`` (d) that
+    follows neither their levels in division nor those at rest (``due``, 2 x d).
+    """
+    floor, next_lowest = np.quantile(np.append(found, controls[controls > 0]), [_SILENT_SHARE, _NEXT_SHARE])
+    # The lowest of many genes are low by chance too. And on a true floor, the next lowest lie no higher.
+    floor += 2 * np.sqrt(floor)
+    floor *= min(floor / (next_lowest + 1e-9), 1)
+    if len(found) >= _LEAST_TO_REGRESS:
+        design, means = np.column_stack([np.ones(len(found)), *due]), np.full(len(found), found.mean())
+        for _ in range(8):
+            errors = np.sqrt(1 + means + means**2)
+            terms = nnls(design / errors[:, None], found / errors)[0]
+            means = (means + design @ terms) / 2
+        floor = min(floor, terms[0])
+    return max(float(floor) - _FILTERED_COUNTS, 0.0)
 
 
 def _departures(counts: Array, depths: Array, at_angles: Array, reference: Reference, assay: Assay) -> Array:
@@ -111,12 +128,9 @@ class BackgroundReader:
 
     def __init__(self, reference: Reference, background: Background) -> None:
         self.background, self.measured = background, ~np.isnan(background.baseline)
-        self.loadings = _turned(reference.loadings, background.lead)
-        shifted = replace(
-            reference, log_share=reference.log_share + background.baseline, loadings=self.loadings
-        )
-        self.reference = shifted.take(self.measured, slice(None))
-        self.at_depths = [AtDepth(self.reference, depth, PLANE_SD) for depth in DEPTHS]
+        assayed = as_assayed(reference, background.baseline, background.intronic)
+        self.loadings, measured = assayed.loadings, assayed.take(self.measured)
+        self.at_depths = [AtDepth(measured, depth, PLANE_SD) for depth in DEPTHS]
 
     def readings(self, markers: Array, controls: Array) -> Array:
         """Return the packed readings, and then the chance of dividing."""

@@ -37,7 +37,7 @@ class Reference:
     shifts: Array
     control_shares: Array
 
-    def take(self, markers: Array, controls: Array | slice) -> Self:
+    def take(self, markers: Array, controls: Array | slice = slice(None)) -> Self:
         names = ("log_share", "loadings", "drop", "variance", "shifts")
         kept = {name: getattr(self, name)[markers] for name in names}
         return replace(self, **kept, control_shares=self.control_shares[controls])

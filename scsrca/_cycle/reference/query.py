@@ -15,8 +15,8 @@ from .sampling import LEAST_CELLS, learn_backgrounds
 
 _MOST_CELLS = 3000
 # A call is overturned if its probability changes this much. It takes this share of the cells, and this many.
-_OVERTURNED, _MANY_OVERTURNED, _LEAST_OVERTURNED = 0.4, 0.03, 3
-_OTHER_LEAD = np.radians(20)
+_OVERTURNED, _MANY_OVERTURNED, _LEAST_OVERTURNED = 0.55, 0.04, 3
+_OTHER_ASSAY = 0.7
 
 
 def warn_if_background_differs(
@@ -36,12 +36,12 @@ def warn_if_background_differs(
 
     chances, given = CellReader(reference, own, genes).read(matrix, groups)[1], cells.p_dividing[is_sampled]
     is_overturned = (np.abs(chances - given) > _OVERTURNED) & ((chances > 0.5) != (given > 0.5))
-    leads = np.array([own[group].lead - model.backgrounds[batch].lead for group, batch in enumerate(stored)])
+    gaps = np.abs([own[i].intronic - model.backgrounds[batch].intronic for i, batch in enumerate(stored)])
     if is_overturned.sum() >= max(_MANY_OVERTURNED * len(groups), _LEAST_OVERTURNED):
         sign = (
             f"{np.mean(given > 0.5):.0%} divide by the stored one and {np.mean(chances > 0.5):.0%} by theirs"
         )
-    elif np.mean(np.abs(leads[groups]) > _OTHER_LEAD) > _MANY_OVERTURNED:
+    elif np.mean(gaps[groups] > _OTHER_ASSAY) > _MANY_OVERTURNED:
         sign = "the one has many introns, as nuclei do, and the other has not"
     else:
         return

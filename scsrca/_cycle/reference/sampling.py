@@ -20,8 +20,9 @@ from .plane import Reference
 _MOST_CELLS, _MOST_IN_ALL, _LEAST_SAMPLED = 3000, 20_000, 300
 # A smaller batch takes the background of all cells.
 LEAST_CELLS = 20
-# A barcode is empty if it shows under this share of the controls that a typical cell does, and under so many.
-_EMPTY_SHARE, _NEVER_EMPTY = 0.1, 20
+# A barcode is empty if it shows under this share of the controls that a typical cell does, and fewer than
+# a cell of this many molecules would.
+_EMPTY_SHARE, _NEVER_EMPTY = 0.1, 400
 # A row's key is its number of detected controls in this unit, plus a checksum that settles ties.
 _KEY_UNIT = 2**24
 
@@ -37,12 +38,12 @@ def _row_keys(weights: Array, block: Block) -> Array:
     return (block != 0) @ weights
 
 
-def _least_controls(detected: Array) -> float:
+def _least_controls(detected: Array, shares: Array) -> float:
     """Weight the rows by their squares, so that no number of empty barcodes makes one of them typical."""
     if not detected.any():
         return 1.0
     typical = np.quantile(detected, 0.5, weights=detected**2, method="inverted_cdf")
-    return float(np.clip(_EMPTY_SHARE * typical, 1, _NEVER_EMPTY))
+    return float(max(min(_EMPTY_SHARE * typical, _NEVER_EMPTY * shares.sum()), 1))
 
 
 def learn_backgrounds(
@@ -61,7 +62,7 @@ def learn_backgrounds(
     detected, n_batches = keys // _KEY_UNIT, batches.max() + 1
 
     groups = [*(fitted & (batches == batch) for batch in range(n_batches)), fitted]
-    limits = np.array([_least_controls(detected[group]) for group in groups])
+    limits = np.array([_least_controls(detected[group], reference.control_shares) for group in groups])
     is_empty = detected < limits[batches]
     if is_empty[fitted].all():
         raise ValueError(
