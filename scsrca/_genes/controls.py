@@ -15,7 +15,8 @@ from .spelling import spell
 def find_controls(genes: Genes, symbols: Sequence[str], marker_columns: Array) -> Array:
     """Return each control's column, or -1. Of several, that named in the style of the markers."""
     table = packaged_table("control_genes").set_index("human_symbol", drop=False).reindex(symbols).fillna("")
-    usual = Counter(genes.spellings[column].style for column in marker_columns).most_common(1)[0][0]
+    styles = Counter(genes.spellings[column].style for column in marker_columns)
+    usual = max(styles, key=styles.__getitem__, default=None)
     names = [*symbols, *(ids.partition(" ")[0] or "?" for ids in [*table["human_id"], *table["mouse_id"]])]
     hits = genes.hits(spell(names))
     columns = np.full(len(symbols), -1)

@@ -6,6 +6,7 @@ from ._compare_groups import compare_groups
 from ._orient import orient
 from ._periodic_genes import periodic_genes
 from ._project import project
+from ._proliferation import proliferation
 from ._select_n_dims import select_n_dims
 from ._srca import srca
 
@@ -16,6 +17,7 @@ __all__ = [
     "orient",
     "periodic_genes",
     "project",
+    "proliferation",
     "select_n_dims",
     "srca",
 ]

@@ -12,6 +12,7 @@ from scsrca._cycle.request import Request, check_batches
 from scsrca._genes.markers.parsing import MarkerInput
 from scsrca._genes.markers.peaks import timed_markers
 from scsrca._genes.mixed_species import CellsToFit
+from scsrca._scale.bulk import warn_if_bulk
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 
@@ -128,6 +129,7 @@ def cell_cycle(
         source = choose_matrix(adata, layer, use_raw, gene_symbols, markers, species, values)
         cells = CellsToFit(source.features.matrix, fit_rows, request.batches)
         found = timed_markers(source.genes, source.sought, cells)
+        warn_if_bulk(source.values.sampled)
         fitted = source.read(lambda matrix, sampled: fit_cycle(matrix, sampled, source.genes, found, request))
         stored, placement = stored_cycle(fitted, request, source, params | named_masks(mask_obs=mask_obs))
         in_var = source.columns_in_var(fitted.markers.columns)

@@ -105,17 +105,21 @@ def seek_markers(genes: Genes, markers: MarkerInput) -> SoughtMarkers:
     )
 
 
+def gather_markers(genes: Genes, sought: SoughtMarkers, cells: CellsToFit | None) -> Markers:
+    """Settle the markers' columns and species, however few they are."""
+    naming, candidates, is_packaged = sought
+    found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged)
+    return found._replace(species=_species(genes, naming, found))
+
+
 def match_markers(
     genes: Genes | Iterable[object], markers: MarkerInput | SoughtMarkers, cells: CellsToFit | None = None
 ) -> Markers:
     """Find the markers among ``genes``. If they are there for two species, ``cells`` tell which to use."""
     genes = genes if isinstance(genes, Genes) else Genes(genes)
-    naming, candidates, is_packaged = (
-        markers if isinstance(markers, SoughtMarkers) else seek_markers(genes, markers)
-    )
-    found = _gather(_of_the_cells_species(naming, candidates, cells), naming, is_packaged)
-    found = found._replace(species=_species(genes, naming, found))
-    examples = "".join(f", and the markers such as {first.marker.gene!r}" for first in candidates[:1])
+    sought = markers if isinstance(markers, SoughtMarkers) else seek_markers(genes, markers)
+    found = gather_markers(genes, sought, cells)
+    examples = "".join(f", and the markers such as {first.marker.gene!r}" for first in sought.candidates[:1])
     if found.n_specific >= LEAST_SPECIFIC:  # These tell who divides, in counts, even if they span no circle.
         return found
     found.check_enough(
