@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from scsrca._matrix.blocks import stored_values
 from scsrca._utils import log
 from scsrca._utils.types import Array
 
@@ -54,10 +55,11 @@ def _from_matrix(matrix: Any) -> Array | None:
     rows = np.sort(np.random.default_rng(0).permutation(n_cells)[:_MOST_CELLS])
     totals, n_genes, are_counts = np.zeros(n_cells), np.zeros(n_cells), True
     for part in np.array_split(rows, 1 if sparse.issparse(matrix) else 1 + len(rows) // _BLOCK_CELLS):
-        block = sparse.csr_array(matrix[part].astype(np.float32, copy=False))
-        if not np.all(block.data >= 0):
+        block = (sparse.csr_array if sparse.issparse(matrix) else np.asarray)(matrix[part].astype(np.float32))
+        values = stored_values(block)
+        if not np.all(values >= 0):
             return None
-        are_counts = are_counts and np.array_equal(block.data, np.rint(block.data))
+        are_counts = are_counts and np.array_equal(values, np.rint(values))
         totals[part], n_genes[part] = block.sum(axis=1), (block > 0).sum(axis=1)
     if are_counts:
         return _log(totals)

@@ -41,7 +41,7 @@ class _Fit(NamedTuple):
     @property
     def freedom(self) -> Array:
         """Each row's part of the residual degrees of freedom."""
-        return np.maximum(1 - np.sum(self.basis**2, axis=1), 0)
+        return np.maximum(1 - np.sum(self.basis**2, axis=1), TOLERANCE**2)
 
 
 class Effect(NamedTuple):
@@ -67,7 +67,8 @@ def estimate(means: Means, design: Design, prior: Prior | None = None) -> Effect
     if first is None:
         return None
     kind = np.unique(rows.kinds, return_inverse=True)[1]
-    if np.any((np.bincount(kind, first.freedom) < TOLERANCE) & (np.bincount(kind, first.influence**2) > 0)):
+    matters = np.bincount(kind, first.influence**2) > TOLERANCE * np.sum(first.influence**2)
+    if np.any(matters & (np.bincount(kind, first.freedom) < TOLERANCE)):
         return None
     effect_squares = first.effect**2 / np.sum(first.influence**2)
     surplus = (np.sum(first.residuals**2) + effect_squares) / (first.freedom.sum() + 1)
@@ -101,12 +102,13 @@ def p_value(found: Effect, likely_scatter: Array) -> float:
     """Return the two-sided p-value. ``likely_scatter`` is a steadier ``scatter``, for the degrees of freedom.
 
     Welch's test fails when a small group agrees by chance. So the standard error is at least, and the
-    degrees of freedom are at most, what they would be if all kinds of rows scattered alike.
+    degrees of freedom above 2 are at most, what they would be if all kinds of rows scattered alike.
     """
     fit, kind = found.fit, np.unique(found.kinds, return_inverse=True)[1]
     variance = max(fit.influence**2 @ found.scatter, np.sum(fit.influence**2) * found.pooled_scatter)
     factors = (np.bincount(kind, fit.influence**2) / np.bincount(kind, fit.freedom))[kind]
-    dof = min(_satterthwaite(fit.basis, factors, s) for s in (likely_scatter, np.ones(len(kind))))
+    likely, alike = (_satterthwaite(fit.basis, factors, s) for s in (likely_scatter, np.ones(len(kind))))
+    dof = min(likely, max(alike, 2))
     return float(2 * stdtr(dof + found.prior_dof, -abs(fit.effect) / np.sqrt(variance)))
 
 

@@ -51,6 +51,12 @@ def test_the_effect_beside_covariates_is_that_of_least_squares():
     assert estimated(values, design_of(groups, covariates=redundant)).fit.effect == pytest.approx(expected)
 
 
+def test_a_sample_that_a_covariate_explains_alone_changes_nothing():
+    groups, values = np.array([0, 0, 0, 1, 1, 1, 2]), np.random.default_rng(0).normal(size=7)
+    with_it = p_value(values, design_of(groups, covariates=1.0 * (groups[:, None] == 2)))
+    assert with_it == pytest.approx(p_value(values[:6], design_of(groups[:6])))
+
+
 def test_samples_that_agree_exactly_still_have_the_noise_of_counting():
     groups = np.repeat([0, 1], 3)
     expected = 2 * stats.t.sf(1 / np.sqrt(0.5 * 2 / 3), 4)
