@@ -59,11 +59,7 @@ def best_matrix(x: GeneMatrix, *, may_use_raw: bool = True, by_values: bool = Tr
         return raw
     if not by_values or (adata.X is not None and (x.stated or not x.values.shortcoming[0])):
         return x
-    layers = [
-        x.with_layer(name)
-        for name in (adata.layers if _n_read(x) else ())
-        if name not in (None, "X") and adata.layers[name].dtype.kind in "iuf"
-    ]
+    layers = _layers(x)
     if adata.X is None:
         whole = [each for each in layers if not _PART_OF_A_CELL.search(str(each.layer))]
         best, reason = min(whole, key=lambda each: each.values.shortcoming[0], default=x), "is empty"
@@ -72,6 +68,23 @@ def best_matrix(x: GeneMatrix, *, may_use_raw: bool = True, by_values: bool = Tr
     if best is not x:
         log.notice(f"Reading {best}, since X {reason}. To read X, pass layer='X'.")
     return best
+
+
+def best_logs(x: GeneMatrix, *, may_use_raw: bool) -> GeneMatrix:
+    """Return the best matrix that holds log values as it is stored; else ``X``."""
+    raw = [replace(x, use_raw=True)] if may_use_raw and x.adata.raw is not None else []
+    raw, layers = (
+        [each for each in some if each.values.scale.base and not each.values.undone]
+        for some in (raw, _layers(x))
+    )
+    return _better_than(x, next(iter(raw), None), layers)
+
+
+def _layers(x: GeneMatrix) -> list[GeneMatrix]:
+    layers = x.adata.layers if _n_read(x) else {}
+    return [
+        x.with_layer(name) for name in layers if name not in (None, "X") and layers[name].dtype.kind in "iuf"
+    ]
 
 
 def _n_read(matrix: GeneMatrix) -> int:

@@ -66,6 +66,7 @@ class Matrix:
         self._data, self._names = with_its_mask(data), names
         self._reader: Reader | None = None
         self._transforms: dict[Transform, Array] = {}
+        self._skips_missing = False
         self.in_memory = isinstance(data, np.ndarray) or sparse.issparse(data)
         self.is_dask = hasattr(data, "to_delayed")
         self.rows: Array | range = range(data.shape[0])
@@ -111,13 +112,20 @@ class Matrix:
         taken._transforms = self._transforms | {function: np.broadcast_to(by_row, self._data.shape[0])}
         return taken
 
+    def missing_as_zero(self) -> Self:
+        taken = copy(self)
+        taken._skips_missing = True
+        return taken
+
     def fold(self, start: Callable[[], A], *aligned: Array | range, label: str, summary_bytes: int = 1) -> A:
         """Summarise the rows in one pass. ``aligned`` arrays have a row for each of ours."""
         large = is_large(self.n_stored, len(self.rows) * summary_bytes // 8)
         # The transforms' values travel as aligned arrays, so that a worker gets only its own.
         own = slice(None) if isinstance(self.rows, range) else self.rows
         aligned = (*(by_row[own] for by_row in self._transforms.values()), *aligned)
-        sweep = Pass(start, self.columns, self.rows, aligned, large, tuple(self._transforms))
+        sweep = Pass(
+            start, self.columns, self.rows, aligned, large, tuple(self._transforms), self._skips_missing
+        )
         reader = self._open()
         try:
             with progress_bar(label, self._data.shape[0], "cells") as bar:

@@ -48,6 +48,7 @@ class Pass(Generic[A]):
     aligned: Sequence[Array | range]
     is_large: bool
     transforms: Sequence[Transform] = ()  # These take the first of the aligned arrays, one each.
+    skips_missing: bool = False
 
     def within(self, start: int, stop: int) -> "Pass[A]":
         """Return the part of this pass that falls in a range of rows."""
@@ -64,7 +65,10 @@ class Pass(Generic[A]):
             if len(part.rows) < stop - start:
                 block = block[np.asarray(part.rows) - first_row - start]
             if bad := blocks.first_non_finite(block):
-                raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
+                if not self.skips_missing:
+                    raise NonFiniteError(int(part.rows[bad[0]]), int(self.columns[bad[1]]))
+                block = block.copy()
+                np.nan_to_num(blocks.stored_values(block), copy=False, posinf=0, neginf=0)
             for transform, by_row in zip(self.transforms, part.aligned, strict=False):
                 block = transform(block, by_row, self.columns)
             summary.add(block, *part.aligned[len(self.transforms) :])

@@ -15,7 +15,7 @@ from scsrca._utils.types import Array
 
 from .detection import SampledValues, Scale, looks_unlogged
 from .rescaled import LARGEST_LOG, Conversion, rescaled, unlog_rows
-from .rows import ROUND_TOTALS, ROUNDING, RowScales, row_totals
+from .rows import ROUND_TOTALS, ROUNDING, RowScales, reduce_rows, row_totals
 from .values import Values
 
 # Totals this close are the same but for a few filtered genes.
@@ -164,10 +164,11 @@ def _has_another_total(rows: RowScales, total: float, has_as_many_genes: bool, h
     is_impossible = (2 * nominal % 1 == 0) & (np.abs(counts - np.rint(counts)) > 0.01 + 2e-6 * counts)
     is_other = is_impossible | rows.is_level | (rows.units == 1) | (ratios > 1 + _SAME_TOTAL)
     is_other |= has_all_genes & (ratios < _LEAST_WITH_ALL_GENES)
-    tolerance = np.where(
-        rows.units == 1, 0, ROUNDING if has_as_many_genes and nominal == total else _SAME_TOTAL
-    )
-    return is_other & (np.abs(ratios - 1) > tolerance) & (rows.totals > 0)
+    # Two medians may lie close, and are whole too. Any other small gap is from filtering.
+    is_median = has_as_many_genes and nominal not in ROUND_TOTALS and 2 * total % 1 == 0
+    is_exact = (rows.units == 1) | (is_median & (np.abs(2 * rows.totals - np.rint(2 * rows.totals)) < 0.02))
+    is_near = np.abs(ratios - 1) < _SAME_TOTAL
+    return np.where(is_near, is_exact & (np.abs(ratios - 1) > ROUNDING), is_other & (rows.totals > 0))
 
 
 def _as_the_model_if_it_could_be(values: Values, wanted: Scale) -> Values:
@@ -191,8 +192,15 @@ def _check_size(size: float, sizes: Array, both: str) -> None:
         )
 
 
-def warn_if_unlogged(matrix: Matrix, sampled: SampledValues | None = None) -> None:
-    if looks_unlogged((sampled.sample if sampled else sample_rows(matrix))[:, matrix.columns]):
+def warn_if_unlogged(
+    matrix: Matrix, sampled: SampledValues | None = None, has_outliers: bool = False
+) -> None:
+    """Judge by sampled rows. If a fit to log values ``has_outliers``, they may be unsampled counts."""
+    is_unlogged = looks_unlogged((sampled.sample if sampled else sample_rows(matrix))[:, matrix.columns])
+    if not is_unlogged and has_outliers and sampled and sampled.scale.base:
+        highest = matrix.map(partial(reduce_rows, np.maximum, empty=0), label="Checking the scale")
+        is_unlogged = highest.max() > LARGEST_LOG
+    if is_unlogged:
         warn_about_counts()
 
 

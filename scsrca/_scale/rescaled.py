@@ -47,7 +47,8 @@ def unlog(values: Array, base: float | None) -> Array:
 
 def unlog_by(values: Array, log_bases: Array | float) -> Array:
     """Unlog by the natural logs of bases, which broadcast; 0 stands for values that are not logged."""
-    return np.where(log_bases, np.expm1(np.minimum(values, LARGEST_LOG, dtype=float) * log_bases), values)
+    logs = np.multiply(values, log_bases, dtype=np.float64)
+    return np.where(log_bases, np.expm1(np.minimum(logs, LARGEST_LOG * np.log(10))), values)
 
 
 def unlog_rows(block: Block, log_bases: Array, columns: Array | None = None) -> Block:

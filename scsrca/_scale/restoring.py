@@ -68,13 +68,17 @@ def _bases_from_steps(block: Block, base: float | None) -> Array:
     logs = np.interp(two / one, np.log(2 * np.exp(grid) - 1) / grid, grid, np.nan, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         counts = np.expm1(logs * three / one) / np.expm1(logs)
-    return np.where(np.abs(counts - np.rint(counts)) < 0.01, logs / one, np.nan)
+        return np.where(np.abs(counts - np.rint(counts)) < 0.01, logs / one, np.nan)
 
 
 def bases_of_normalised_logs(data: Matrix | Block, base: float | None) -> Array:
     """Return each row's log base, for logs that were normalised again and then logged to ``base``."""
     find = partial(_bases_from_steps, base=base)
-    return data.map(find, label="Undoing a normalisation") if isinstance(data, Matrix) else find(data)
+    return (
+        data.missing_as_zero().map(find, label="Undoing a normalisation")
+        if isinstance(data, Matrix)
+        else find(data)
+    )
 
 
 def restored(values: Values) -> Values:
@@ -122,6 +126,7 @@ def _unscaled(values: Values) -> Iterator[Values]:
             np.nan_to_num(to_dense(unscaling.apply(unclipped, None, np.arange(sample.shape[1]))))
         )
         told = recognise(known, values.hints.noted_base, values.hints.are_transcripts)
+        columns = values.hints.columns
         # The totals are lost with the clipped values.
         told = (
             replace(told, total=None)
@@ -131,7 +136,8 @@ def _unscaled(values: Values) -> Iterator[Values]:
         found = replace(
             found.taken_as(told),
             undone=f"was scaled and clipped at {unscaling.clip:g}",
-            is_clipped=True,
+            clipped_share=np.sum(sample[:, columns].data >= unscaling.clip)
+            / max(found.sampled.sample[:, columns].nnz, 1),
             is_settled=True,
         )
     # Only the right means bring the zeros back. Without them, the steps or the totals must show.
@@ -155,7 +161,8 @@ def _without_other_features(values: Values) -> Iterator[Values]:
             )
             is_other &= np.bincount(sample.indices, minlength=sample.shape[1]) > 0
         found = _through(values, partial(without_columns, is_other), 0.0, "")
-        if not is_other[columns].any() and _is_proven(found):
+        is_gained = sample.data.min() < 0 or found.sampled.scale.base is not None
+        if is_gained and not is_other[columns].any() and _is_proven(found):
             yield found
 
 

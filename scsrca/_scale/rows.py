@@ -3,8 +3,9 @@
 A base is given by its natural log here, and 0 stands for values that are not logged.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,11 @@ _FEW_VALUES, _MANY_VALUES = 10, 100
 # A row's lowest value may be this many counts. Steps are told to this share of a count.
 _MOST_COUNTS, _STEP_ERROR = 8, 1e-3
 _LEAST_GROUP = 8
+# Unsampled cells may be this many times larger or smaller than any sampled one.
+_SIZE_MARGIN = 3
+
+# Tells whether a block's rows, given their log base and its columns, keep to a scale.
+RowTest: TypeAlias = Callable[[Block, float, Array], bool]
 
 
 class OffScaleError(ValueError):
@@ -59,8 +65,10 @@ def _are_whole(block: Block) -> Array:
 def row_totals(block: Block, log_base: float) -> Array:
     if not log_base:
         return reduce_rows(np.add, block, 0)
+    values = stored_values(block)
     with np.errstate(over="ignore"):
-        return reduce_rows(np.add, with_values(block, np.expm1(float(log_base) * stored_values(block))), 0)
+        values = np.multiply(values, float(log_base), dtype=np.result_type(values, np.float32))
+        return reduce_rows(np.add, with_values(block, np.expm1(values, out=values)), 0)
 
 
 def _step_errors(lowest: Array, log_bases: Array | float) -> Array:
@@ -85,31 +93,53 @@ def _is_fraction(values: Array) -> Array:
     return np.abs(values - np.rint(values)) > _STEP_ERROR + ROUNDING * values
 
 
-def check_rows(block: Block, log_bases: Array, columns: Array, *, are_counts: bool) -> Block:
-    """Pass on a block of any columns if its rows keep their whole numbers, or their steps of one count."""
+def keep_whole(block: Block, log_base: float, columns: Array) -> bool:
+    return bool(_are_whole(block).all())
+
+
+def keep_steps(block: Block, log_base: float, columns: Array) -> bool:
+    lowest = lowest_values(block, 2)
+    # Whole numbers have steps under the bases 2 and 10 too.
+    has_counts = np.any(lowest[:, 0] == np.rint(lowest[:, 0])) and np.any(lowest[_are_whole(block), 1] > 0)
+    return bool(_could_have_steps(lowest, log_base).all() and not has_counts)
+
+
+class UsualSizes(NamedTuple):
+    """Each column's unlogged mean, and the range of a row's sum over that of the means."""
+
+    means: Array
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, unlogged: Block, columns: Array) -> "UsualSizes":
+        means, sums = unlogged.mean(axis=0), unlogged[:, columns].sum(axis=1)
+        ratios = sums[sums > 0] / means[columns].sum()
+        return cls(means, ratios.min(initial=1) / _SIZE_MARGIN, ratios.max(initial=1) * _SIZE_MARGIN)
+
+    def are_kept(self, block: Block, log_base: float, columns: Array) -> bool:
+        ratios = row_totals(block, log_base) / max(self.means[columns].sum(), 1e-300)
+        suspects = block[np.flatnonzero((ratios < self.least) | (ratios > self.most) | _are_whole(block))]
+        return not np.any(_sizes(suspects) >= _FEW_VALUES)
+
+
+def check_rows(test: RowTest, block: Block, log_bases: Array, columns: Array) -> Block:
+    """Pass on a block of any columns if its rows keep to what the sampled rows showed."""
     values, log_base = stored_values(block), float(log_bases[0])
-    if values.min(initial=0) < 0 or (log_base and values.max(initial=0) > LARGEST_LOG):
-        is_off = True
-    elif are_counts:
-        is_off = not _are_whole(block).all()
-    else:
-        lowest = lowest_values(block, 2)
-        # Whole numbers have steps under the bases 2 and 10 too.
-        could_be_counts = lowest[:, 0] == np.rint(lowest[:, 0])
-        is_off = not _could_have_steps(lowest, log_base).all() or (
-            could_be_counts.any() and (lowest[_are_whole(block), 1] > 0).any()
-        )
-    if is_off:
+    is_possible = values.min(initial=0) >= 0 and not (log_base and values.max(initial=0) > LARGEST_LOG)
+    if not (is_possible and test(block, log_base, columns)):
         raise OffScaleError("Some cells are on another scale than the rest. Put all cells on one scale.")
     return block
 
 
+def _sizes(block: Block) -> Array:
+    return reduce_rows(np.add, with_values(block, stored_values(block) != 0), 0)
+
+
 def _summarise(block: Block, log_bases: Array) -> Array:
-    values = stored_values(block)
-    sizes = reduce_rows(np.add, with_values(block, values != 0), 0)
     extremes = reduce_rows(np.minimum, block, 0), reduce_rows(np.maximum, block, 0)
     totals = [row_totals(block, log_base) for log_base in log_bases]
-    return np.column_stack([sizes, *extremes, _are_whole(block), lowest_values(block, 3), *totals])
+    return np.column_stack([_sizes(block), *extremes, _are_whole(block), lowest_values(block, 3), *totals])
 
 
 class RowScales(NamedTuple):
@@ -132,7 +162,7 @@ class RowScales(NamedTuple):
     @property
     def are_mixed(self) -> bool:
         """Whether the rows differ in their base, or in the total that they were normalised to."""
-        if len(np.unique(self.log_bases[self.is_long])) > 1:
+        if np.ptp(self.log_bases) > 0:
             return True
         if not self.is_level.any():
             return False
@@ -160,11 +190,44 @@ class _Table(NamedTuple):
         return self.highest > LARGEST_LOG
 
 
-def tell_rows(data: Matrix | Block, base: float | None, *, is_stated: bool = False) -> RowScales:
-    """Judge whole rows. Those that show nothing else have ``base``; with ``is_stated``, all that can."""
+def _totals_if_plain(block: Block, log_base: float, are_counts: bool) -> Array:
+    if stored_values(block).min(initial=0) < 0 or (are_counts and not _are_whole(block).all()):
+        return np.full(block.shape[0], np.nan)
+    return row_totals(block, log_base)
+
+
+def uniform_rows(matrix: Matrix, base: float | None, total: float | None) -> RowScales | None:
+    """Return the rows if all have this total or, without one, hold counts. That is far quicker to tell."""
+    log_base = np.log(base or 1)
+    find = partial(_totals_if_plain, log_base=log_base, are_counts=total is None)
+    totals = matrix.missing_as_zero().map(find, label="Checking the scale")
+    is_filled, none = totals != 0, np.zeros(len(totals), bool)
+    if not np.all(np.abs(totals[is_filled] / total - 1) < 2 * SAME_TOTAL if total else totals >= 0):
+        return None
+    units = np.full(len(totals), np.nan if total else 1)
+    return RowScales(
+        np.full(len(totals), log_base),
+        totals,
+        units,
+        is_filled & bool(total),
+        is_filled,
+        none,
+        is_filled,
+        none,
+    )
+
+
+def tell_rows(
+    data: Matrix | Block, base: float | None, *, by_proof: bool = True, by_others: bool = True
+) -> RowScales:
+    """Judge whole rows: by what each proves, then by the others. A row that shows nothing has ``base``."""
     log_bases = np.array(list(dict.fromkeys([np.log(base or 1), 0.0, *np.log(USUAL_BASES)])))
     summarise = partial(_summarise, log_bases=log_bases)
-    found = data.map(summarise, label="Checking the scale") if isinstance(data, Matrix) else summarise(data)
+    found = (
+        data.missing_as_zero().map(summarise, label="Checking the scale")
+        if isinstance(data, Matrix)
+        else summarise(data)
+    )
     sizes, least, highest, is_whole = found[:, :4].T
     is_long = (sizes >= _FEW_VALUES) & (least >= 0)
     table = _Table(log_bases, sizes, highest, is_whole > 0, found[:, 4:7], found[:, 7:].T, is_long)
@@ -183,11 +246,14 @@ def tell_rows(data: Matrix | Block, base: float | None, *, is_stated: bool = Fal
         is_exact &= is_counts | ~table.is_whole
     is_exact |= is_counts
 
-    choice[~is_exact | is_stated] = 0
-    choice[table.is_large | (is_counts & (not is_stated))] = log_bases.argmin()
+    choice[~is_exact | (not by_proof)] = 0
+    choice[table.is_large | (is_counts & by_proof)] = log_bases.argmin()
     is_guess = np.zeros_like(is_long)
-    if not is_stated:
+    if by_proof and by_others:
         is_guess = _follow_others(table, choice, is_exact, stepped[choice, rows], levels[choice, rows])
+    if is_long.any():  # Joined data sets stay together, so a row of a few values follows the one before it.
+        before = np.maximum.accumulate(np.where(is_long, rows, is_long.argmax()))
+        choice = np.where(is_long | table.is_large, choice, choice[before])
     units = np.where(stepped[choice, rows], ones[choice, rows], np.nan)
     units[is_counts | (np.abs(ones[choice, rows] - 1) < ROUNDING)] = 1
     is_level = levels[choice, rows] & ~is_counts

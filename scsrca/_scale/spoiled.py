@@ -35,8 +35,11 @@ def looks_logged(unlogged: sparse.csr_array) -> bool:
 
 
 @serial_blas()
-def looks_smoothed(unlogged: sparse.csr_array) -> bool:
-    """Tell whether the rows lack noise of their own in the faint genes, as even bulk samples have."""
+def looks_smoothed(unlogged: sparse.csr_array, *, are_shares: bool = True) -> bool:
+    """Tell whether the rows lack noise of their own in the faint genes, as even bulk samples have.
+
+    Values on an unknown scale, which ``are_shares`` denies, show no depth, so they need the stronger sign.
+    """
     totals = unlogged.sum(axis=1)
     distinct = np.unique(totals + 1j * np.diff(unlogged.indptr), return_index=True)[1]
     rows = np.sort(distinct[totals[distinct] > 0])
@@ -71,4 +74,4 @@ def looks_smoothed(unlogged: sparse.csr_array) -> bool:
         return bool(noise < _LEAST_DEEP_NOISE)
     nearest = np.median((likeness - 2 * np.eye(len(rows))).max(axis=1))
     is_alike = nearest > max(_MOST_LIKENESS, 5 / np.sqrt(len(faint)))
-    return bool(noise < _LEAST_NOISE or (is_alike and not are_counted))
+    return bool(noise < _LEAST_NOISE or (is_alike and are_shares and not are_counted))

@@ -1,6 +1,5 @@
 """A matrix with its scale, after what spoiled it has been undone where that is possible."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -19,18 +18,24 @@ from .detection import STATED, SampledValues, Scale, as_stated, recognise
 from .rescaled import LARGEST_LOG, unlog_rows
 from .rows import (
     USUAL_BASES,
-    OffScaleError,
     RowScales,
+    RowTest,
+    UsualSizes,
     check_rows,
     has_steps,
+    keep_steps,
+    keep_whole,
     lowest_values,
     reduce_rows,
     tell_rows,
+    uniform_rows,
 )
 from .spoiled import looks_logged, looks_smoothed
 
 # With fewer of the genes that are read, a row shows too little to be checked by them alone.
 _COLUMNS_TO_CHECK = 100
+_STORED_IN_A_QUICK_PASS = 2**23
+_MUCH_CLIPPED = 0.1
 _SMOOTHED = "looks smoothed over neighbours, imputed or denoised"
 _NAME_A_LAYER = "Pass counts, or name a layer of them with layer=."
 
@@ -60,13 +65,19 @@ class Values:
     sampled: SampledValues
     hints: Hints
     undone: str = ""
-    is_clipped: bool = False
+    clipped_share: float = 0.0
     is_settled: bool = False
 
     @property
     def scale(self) -> Scale:
         """What the sample shows, unless a pass over all rows has shown them to be mixed."""
-        return Scale("mixed") if "rows" in vars(self) and self.rows.are_mixed else self.sampled.scale
+        scale = self.sampled.scale
+        if "rows" not in vars(self):
+            return scale
+        has_fractions = (
+            scale.kind == "counts" and not self.is_stated and np.any(self.rows.units[self.rows.is_long] != 1)
+        )
+        return Scale("mixed") if has_fractions or self.rows.are_mixed else scale
 
     @property
     def is_stated(self) -> bool:
@@ -74,7 +85,9 @@ class Values:
 
     @cached_property
     def flaw(self) -> str:
-        """What is wrong with values that seem to hold levels, as a predicate; empty if nothing is."""
+        """What is wrong with the values and cannot be undone, as a predicate; empty if nothing is."""
+        if self.sampled.scale.kind == "other" and self.hints.are_transcripts:
+            return _SMOOTHED if looks_smoothed(self.sampled.sample, are_shares=False) else ""
         if not self.sampled.scale.holds_levels:
             return ""
         proportions = self.sampled.proportions()
@@ -87,13 +100,13 @@ class Values:
         """How far these values are from the best, from 0 up, and why."""
         scale = self.sampled.scale
         if not scale.holds_levels and scale.kind != "mixed":
-            return 5, "is scaled" if scale.kind == "scaled" else "does not hold levels of transcripts"
+            return 5, "is scaled" if scale.kind == "scaled" else self.flaw or "holds no levels of transcripts"
         if self.flaw:
             return 4, self.flaw
         if not scale.is_sure:
             return 3, "holds logs of an unknown base"
         if self.undone or scale.kind == "mixed":
-            return 1 + self.is_clipped, self.undone or "holds cells on different scales"
+            return 1 + self.is_settled, self.undone or "holds cells on different scales"
         return 0, ""
 
     def taken_as(self, scale: Scale) -> Self:
@@ -121,7 +134,11 @@ class Values:
     @cached_property
     def rows(self) -> RowScales:
         """The scale of every row, from a pass over all genes."""
-        rows = tell_rows(self.matrix, self._usual_base, is_stated=self._overrules_rows)
+        scale, are_counts = self.sampled.scale, self.sampled.scale.kind == "counts"
+        rows = uniform_rows(self.matrix, scale.base, scale.total) if are_counts or scale.total else None
+        rows = rows or tell_rows(
+            self.matrix, self._usual_base, by_proof=not self._overrules_rows, by_others=not self.is_stated
+        )
         if rows.is_scaled.any():
             raise _partly_scaled(int(rows.is_scaled.sum()), int(rows.is_scaled.argmax()))
         if rows.is_guess.any():
@@ -147,10 +164,12 @@ class Values:
             )
         if scale.kind == "other" or self._overrules_rows:
             return self
-        if lazily and (check := self._row_check()):
-            return replace(self, matrix=self.matrix.transformed(check, np.log(scale.base or 1)))
+        if lazily and (test := self._row_test()):
+            return replace(
+                self, matrix=self.matrix.transformed(partial(check_rows, test), np.log(scale.base or 1))
+            )
         rows = self.rows
-        if not rows.are_mixed and scale.kind != "mixed":
+        if self.scale.kind != "mixed":
             return self
         log.notice(
             "The cells are on different scales, as after joining data sets, so each is turned into "
@@ -169,25 +188,28 @@ class Values:
         _check_scaled(sample, None, np.arange(sample.shape[1]))
         return True
 
-    def _row_check(self) -> Callable[..., Block] | None:
-        sample, scale = self.sampled
-        if scale.kind == "mixed" or len(self.hints.columns) < _COLUMNS_TO_CHECK:
+    def _row_test(self) -> RowTest | None:
+        """Return the sharpest test that the genes to be read allow, and that the sampled rows pass."""
+        (sample, scale), columns = self.sampled, self.hints.columns
+        if scale.kind == "mixed" or len(columns) < _COLUMNS_TO_CHECK:
             return None
-        log_bases, read = np.log([scale.base or 1]), sample[:, self.hints.columns]
-        check = partial(check_rows, are_counts=scale.kind == "counts")
-        try:
-            check(read, log_bases, self.hints.columns)
-        except OffScaleError:
-            return None
-        return check if scale.kind == "counts" or _steps_tell(read, scale.base) else None
+        read, log_base = sample[:, columns], np.log(scale.base or 1)
+        if keep_whole(read, log_base, columns):
+            return keep_whole if scale.kind == "counts" else None
+        if _steps_tell(read, scale.base) and keep_steps(read, log_base, columns):
+            return keep_steps
+        # Sizes are a blunt test, taken only where the totals cannot tell and a pass would be felt.
+        is_costly = scale.total is None and self.matrix.n_stored > _STORED_IN_A_QUICK_PASS
+        return UsualSizes.of(self.sampled.proportions(), columns).are_kept if is_costly else None
 
     def report(self, name: str, *, of_cells: bool = True) -> None:
         """Say what was done to the matrix of that ``name``, and warn of what may mislead."""
         scale = self.sampled.scale
-        if self.is_clipped:
+        if self.clipped_share > _MUCH_CLIPPED:
             warn(
-                f"{name} {self.undone}. That was undone by var['mean'] and var['std'], but the values that "
-                f"were clipped are too low, so some dividing cells may be missed. {_NAME_A_LAYER}"
+                f"{name} {self.undone}. That was undone by var['mean'] and var['std'], but "
+                f"{self.clipped_share:.0%} of the markers' values were clipped, and are only estimated. "
+                f"{_NAME_A_LAYER}"
             )
         elif self.undone:
             log.notice(f"{name} {self.undone}, which was undone.")

@@ -108,7 +108,9 @@ def srca(
         fit = fit_srca(features.matrix, align_options(adata, features, options), fit_rows)
         sampled = None if use_rep else sample_values(adata, features.matrix)
         if sampled:
-            warn_if_unlogged(features.matrix, sampled)
+            residuals = fit.placement.residuals
+            has_outliers = bool(max(residuals.max(), fit.model.radius) > 4 * residuals.mean())
+            warn_if_unlogged(features.matrix, sampled, has_outliers)
         fit.warn_if_degenerate()
         source = {"layer": layer, "use_rep": use_rep, "n_top_genes": n_top_genes}
         stored = Stored(

@@ -101,3 +101,51 @@ def test_a_backed_query_is_converted_too(reference, tmp_path):
     backed = ad.read_h5ad(tmp_path / "query.h5ad", backed="r")
     scsrca.tl.project(backed, reference)
     assert_same_result(backed, reference, atol=1e-5)
+
+
+def as_reads(adata):
+    adata.X = adata.X.astype(np.float32)
+    adata.X.data *= np.random.default_rng(0).gamma(5, 1, adata.X.nnz).astype(np.float32)
+    return adata
+
+
+@both_bases
+@pytest.mark.parametrize("cells", [slice(None), slice(3, 4)])
+@pytest.mark.parametrize("prepare", [lambda adata: adata, as_reads])
+def test_right_values_stay_when_high_genes_are_dropped(basis, cells, prepare):
+    whole = prepare(counts())
+    unused = whole[:, :20].copy()
+    unused.X, unused.var_names = 30 * unused.X, [f"unused_{i}" for i in range(20)]
+    query = helpers.normalised(ad.concat([whole, unused], axis=1), 1e4)
+    fitted = query.copy()
+    scsrca.tl.srca(fitted, mask_var=list(whole.var_names[:100]))
+    scsrca.tl.cell_cycle(fitted)
+    # As many genes as the reference had, but not the same.
+    query.X = query.X.multiply(np.arange(query.n_vars) < whole.n_vars).tocsr()
+    query.var_names = [*whole.var_names, *(f"undetected_{i}" for i in range(20))]
+    placed = scsrca.tl.project(query[cells], fitted, basis=basis, copy=True)
+    assert_same_result(placed, fitted[cells], basis, atol=1e-5)
+
+
+@both_bases
+def test_each_cell_of_a_query_is_converted_by_itself(reference, basis):
+    parts = [normalised(1e4), counts(), normalised(1e6, 2), normalised(None)]
+    query = ad.concat([parts[i % 4][i * 25 : i * 25 + 25] for i in range(8)])
+    assert_same_result(scsrca.tl.project(query, reference, basis=basis, copy=True), reference, basis, 1e-5)
+
+
+def test_one_cell_of_reads_shows_its_base_by_its_total():
+    reads = as_reads(counts())
+    fitted = scsrca.tl.srca(helpers.normalised(reads, 1e4), n_top_genes=100, copy=True)
+    query = helpers.normalised(reads, 1e6, 2)[:1].copy()
+    query.uns = {}
+    assert_same_result(scsrca.tl.project(query, fitted, copy=True), fitted[:1], atol=1e-5)
+
+
+@helpers.allow_degenerate
+def test_a_fit_warns_of_counts_in_a_row_that_was_not_sampled():
+    raw = scsrca.datasets.simulate_cycle(400, 500)
+    logs = helpers.normalised(raw)
+    raw.X *= 10
+    with pytest.warns(UserWarning, match="raw counts"):
+        scsrca.tl.srca(ad.concat([logs[:80], raw[80:81], logs[81:]]))
