@@ -164,19 +164,23 @@ def nascent(method):
     }
 
 
-def panels(method):
+def panels(method, names=("intestine", "marrow", "tumour")):
     figures, rng = {}, np.random.default_rng(0)
-    for name in ("intestine", "marrow", "tumour"):
+    for name in names:
         counts, truth = as_published(name), method(cells(name))["divides"]
         areas = [roc_auc_score(truth, method(as_panel(counts, rng))["dividing"]) for _ in range(N_DRAWS)]
         figures[f"{name} as a panel: AUC"] = np.mean(areas)
-    return figures | {"PBMC as a panel": called(method(as_panel(as_published("PBMC"), rng)))}
+    return figures
 
 
-def shallow(method):
+def blood_panel(method):
+    return {"PBMC as a panel": called(method(as_panel(as_published("PBMC"), np.random.default_rng(0))))}
+
+
+def shallow(method, names=("mixology", "marrow")):
     """Positions are compared in the cells that divide at both depths, against the shallow cell's error."""
     figures, rng = {}, np.random.default_rng(0)
-    for name in ("mixology", "marrow"):
+    for name in names:
         counts, deep = as_published(name), method(cells(name))
         for depth in (1000, 500):
             rows = []
@@ -191,10 +195,10 @@ def shallow(method):
                         is_covered[thin["divides"] & deep["divides"]].astype(float).mean(),
                     ]
                 )
-            names = ("change in S and G2M", "confidence less labels kept", "within stated error")
-            for figure, value in zip(names, np.mean(rows, axis=0), strict=True):
+            labels = ("change in S and G2M", "confidence less labels kept", "within stated error")
+            for figure, value in zip(labels, np.mean(rows, axis=0), strict=True):
                 figures[f"{name} at {depth:,} counts: {figure}"] = value
     return figures
 
 
-CASES = (lymphoma, brain, spots, probes, fly, worm, ambient, crypt, nascent, panels, shallow)
+CASES = (lymphoma, brain, spots, probes, fly, worm, ambient, crypt, nascent, panels, blood_panel, shallow)

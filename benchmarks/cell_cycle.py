@@ -12,6 +12,7 @@ import scanpy as sc
 
 import scsrca
 
+import assay_cases
 import cycle_cases
 import reference_data
 from cycle_scoring import METHODS, by_scsrca, tirosh_lists
@@ -37,12 +38,30 @@ def fixed(values):
     return {name: f"{value:.3f}" for name, value in values.items()}
 
 
-def cases():
-    for case in cycle_cases.CASES:
-        figures = pd.DataFrame({name: case(method) for name, method in METHODS.items()})
+def compared(module, methods):
+    for case in module.CASES:
+        figures = pd.DataFrame({name: attempt(case, METHODS[name]) for name in methods})
         for name, row in figures.iterrows():
-            lower, upper = cycle_cases.TARGETS[name]
-            yield {"case": name, **fixed(row), "target": f"≥ {lower}" if lower else f"≤ {upper}"}
+            lower, upper = module.TARGETS[name]
+            yield {"case": name, **fixed(row), "target": f"{lower} to {upper}"}
+
+
+def attempt(case, method):
+    """scanpy refuses data that have none of its genes."""
+    try:
+        return case(method)
+    except ValueError:
+        if method is by_scsrca:
+            raise
+        return {}
+
+
+def cases():
+    return compared(cycle_cases, METHODS)
+
+
+def assays():
+    return compared(assay_cases, ("scsrca", "scanpy"))
 
 
 def sorted_cells():
@@ -150,7 +169,9 @@ def the_test():
         }
 
 
-TABLES = {table.__name__: table for table in (cases, sorted_cells, halves, scaled, simulations, the_test)}
+TABLES = {
+    table.__name__: table for table in (cases, assays, sorted_cells, halves, scaled, simulations, the_test)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)

@@ -36,10 +36,11 @@ def cell_cycle(
 ) -> AnnData | None:
     """Find which cells divide and where each is in the cell cycle, and test whether there is a cycle at all.
 
-    Each cell is compared with a packaged reference for human and mouse, so this works on tissue, on one
-    phase and on a handful of cells. Where absolute levels cannot be had (scaled values, few genes,
-    proteins, markers of your own) it works from contrasts among the cells at hand. It reads no labels, and
-    neither reads nor writes ``obs["phase"]``.
+    The markers' counts are compared with a packaged reference, and what rest looks like is learned from the
+    cells at hand. So this works on whole cells, nuclei, spatial data and panels of three or more specific
+    markers, on one phase and on a handful of cells. Where levels cannot be had (scaled values, proteins,
+    markers of your own) it works from contrasts among the cells. It reads no labels, and neither reads nor
+    writes ``obs["phase"]``.
 
     Parameters
     ----------
@@ -67,8 +68,9 @@ def cell_cycle(
         Human, mouse, rat, macaque, pig, chicken, Xenopus, zebrafish, fly or worm, by common or Latin name. By
         default it is told from the genes' names. ``uns["cycle"]["species"]`` records it.
     batch_key
-        A column of ``obs``, such as cell line, donor or plate. Each batch's baseline is removed. A difference
-        in its mix of phases or of resting cells is kept, where it is larger than its baseline could explain.
+        A column of ``obs``, such as study, assay, donor or plate. Each batch gets its own background, and its
+        baseline is removed. A difference in its mix of phases or of resting cells is kept, where it is larger
+        than its baseline could explain.
     mask_obs
         The cells to fit and test on: a boolean column of ``obs``, a boolean array or a list of names. All
         cells are placed.
@@ -91,6 +93,10 @@ def cell_cycle(
         G1, S or G2M, changing at 150 and 250 degrees. A cell that does not divide is G1, as in scanpy.
     ``obs["cycle_stage"]``
         G0, G1, G1/S, S, G2 or M. G0 means that no sign of division was seen, as in a long G1 too.
+    ``obs["cycle_confidence"]``
+        The probability that ``cycle_phase`` is right.
+    ``obsm["cycle_probabilities"]``
+        A DataFrame with the probability of each stage. G1/S is headed ``G1_S``, since files take no slash.
     ``obs["cycle_position"]``
         Radians in [0, 2 pi): 0 at division, growing through G1, S and G2M. An angle, not a time.
     ``obs["cycle_position_sd"]``
@@ -101,6 +107,10 @@ def cell_cycle(
         Small if the markers vary as a cycle; at least 0.001. Above 0.05 there is a warning.
     ``uns["cycle"]["method"]``
         "reference" or "contrasts".
+    ``uns["cycle"]["who_divides"]``
+        How that was settled: by "levels" or a "resting group"; "assumed" of all; or none, for "no evidence".
+    ``uns["cycle_phase_colors"]``, ``uns["cycle_stage_colors"]``
+        Colours for scanpy's plots.
 
     Examples
     --------

@@ -37,8 +37,8 @@ def project(
 
     Genes are aligned by name, as :doc:`/inputs` describes. Missing ones count as the
     reference's mean, with a warning; if they carry more than half of the squared loadings, that is an error.
-    If the reference had a ``batch_key``, cells of a known batch get its offset, and cells of a new batch
-    get none, with a warning.
+    If the reference had a ``batch_key``, cells of a known batch get its offset and background, and cells
+    of a new batch get those of all cells, with a warning. A plainly different background gets one too.
 
     Parameters
     ----------
