@@ -67,6 +67,7 @@ TABLES = {
     "close eigenvalues": (NOISE.astype(np.float32), [True]),
     "a far mean": (1e6 + NOISE, [True]),
     "a constant feature": (NOISE * (np.arange(200) != 3), [True]),
+    "a feature in huge units": (NOISE * np.where(np.arange(200) == 0, 1e5, 1), [True]),
     "above float32": (1e25 * NOISE, []),
     "below float32": (1e-25 * NOISE, []),
     "noise under float32's rounding": (NOISE[:, :3] @ NOISE[:3] + 3e-3 * NOISE, [False]),
