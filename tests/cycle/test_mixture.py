@@ -25,7 +25,8 @@ def test_likelihoods_are_those_of_a_negative_binomial_with_outliers():
         sum(np.log(chance(*each, mean)) for each, mean in zip(classes, state, strict=True))
         for state in means.T
     ]
-    found = mixture.log_likelihoods(mixture.count_classes(counts), 1000, np.log(means / 1000))
+    gains, at_zero = mixture.class_scores(np.log(means / 1000), 1000)
+    found = mixture.count_classes(counts) @ gains + at_zero
     np.testing.assert_allclose(found[0], expected, atol=0.05)
 
 

@@ -10,10 +10,10 @@ from scsrca._genes.markers.table import LEAST_SPECIFIC, SPECIFIC_DROP
 from scsrca._utils.types import Array
 
 from .assay import UNMEASURED_COUNTS, Assay, Spans, as_assayed, learn_assay
-from .counts import DEPTHS, as_counts, log_ratios
-from .mixture import UNSURE, Mixture, waves
+from .counts import DEPTHS, as_counts
+from .mixture import Mixture, waves
 from .mixture_fit import LEAST_DROP, Expectation, fit_mixture
-from .plane import AtDepth, Reference, by_group, read_at_depth
+from .plane import AtDepth, Reference
 
 # The share of the genes that are taken to be silent, and so to show the false counts of probes.
 _SILENT_SHARE, _NEXT_SHARE, _LEAST_TO_REGRESS = 0.02, 0.15, 20
@@ -51,7 +51,7 @@ class Background:
     def without_calls(self) -> Self:
         return replace(self, mixture=replace(self.mixture, programme=0 * self.mixture.programme))
 
-    def take(self, markers: Array, controls: Array) -> Self:
+    def take(self, markers: Array, controls: Array | slice) -> Self:
         mixture, shares = self.mixture, self.control_shares[controls]
         return replace(
             self,
@@ -121,39 +121,3 @@ def _departures(counts: Array, depths: Array, at_angles: Array, reference: Refer
     deep = AtDepth(replace(reference, variance=reference.variance + assay.variance), _DEEP, PLANE_SD)
     kept = _HALF_SHIFT_VARIANCE / (_HALF_SHIFT_VARIANCE + assay.variance)
     return departures - kept * reference.loadings @ (departures @ deep.weights[:, :2])
-
-
-class BackgroundReader:
-    """Reads unlogged markers (n x d) and controls (n x c) against one background."""
-
-    def __init__(self, reference: Reference, background: Background) -> None:
-        self.background, self.measured = background, ~np.isnan(background.baseline)
-        assayed = as_assayed(reference, background.baseline, background.intronic)
-        self.loadings, measured = assayed.loadings, assayed.take(self.measured)
-        self.at_depths = [AtDepth(measured, depth, PLANE_SD) for depth in DEPTHS]
-
-    def readings(self, markers: Array, controls: Array) -> Array:
-        """Return the packed readings, and then the chance of dividing."""
-        counts, codes = as_counts(markers, controls, self.background.control_shares)
-
-        def read(code: int, rows: Array) -> Array:
-            own = counts[rows]
-            chances = self.background.mixture.chance_of_dividing(own, code, self.loadings)
-            return np.column_stack(
-                [read_at_depth(self.at_depths[code], own[:, self.measured]).packed(), chances]
-            )
-
-        result = by_group(codes, read)
-        # An empty barcode may hold the RNA of dividing cells, and still is none.
-        is_empty = np.count_nonzero(controls, axis=1) < self.background.least_controls
-        result[is_empty, -1] = np.minimum(result[is_empty, -1], UNSURE)
-        return result
-
-    def log_ratios(self, markers: Array, controls: Array) -> Array:
-        """Return the markers' log ratios to the baseline; 0 for one that was not measured."""
-        counts, codes = as_counts(markers[:, self.measured], controls, self.background.control_shares)
-        ratios = np.zeros(markers.shape)
-        ratios[:, self.measured] = by_group(
-            codes, lambda code, rows: log_ratios(counts[rows], self.at_depths[code].means)
-        )
-        return ratios

@@ -25,17 +25,22 @@ class Counts(NamedTuple):
     depth_codes: Array
 
 
-def as_counts(markers: Array, controls: Array, control_shares: Array) -> Counts:
-    """Turn unlogged ``markers`` (n x d) into counts, by ``controls`` (n x c) of known shares p (c).
+def to_depths(sums: Array, n_detected: Array, control_shares: Array) -> tuple[Array, Array]:
+    """Return the factor that makes each cell's values counts, and its depth's code, from its controls.
 
-    A cell's total is ``sum(controls) / sum(p)``. Its depth N is the one at which as many controls would be
-    detected as were: ``sum(1 - (1 + N p / 2)**-2)``. Neither changes when a cell is rescaled, or when genes
-    are left out, and reads of an amplified molecule count as one.
+    With shares p, a cell's total is ``sums / sum(p)``. Its depth N is the one at which as many controls would
+    be detected as were: ``sum(1 - (1 + N p / 2)**-2)``. Neither changes when a cell is rescaled, or when
+    genes are left out, and reads of an amplified molecule count as one.
     """
     expected = np.sum(1 - (1 + np.outer(DEPTHS, control_shares) / _SIZE) ** -_SIZE, axis=1)
-    codes = np.searchsorted((expected[1:] + expected[:-1]) / 2, np.count_nonzero(controls, axis=1))
-    totals = controls.sum(axis=1) / control_shares.sum()
-    factors = np.divide(DEPTHS[codes], totals, out=np.zeros(len(totals)), where=totals > 0)
+    codes = np.searchsorted((expected[1:] + expected[:-1]) / 2, n_detected)
+    totals = sums / control_shares.sum()
+    return np.divide(DEPTHS[codes], totals, out=np.zeros(len(totals)), where=totals > 0), codes
+
+
+def as_counts(markers: Array, controls: Array, control_shares: Array) -> Counts:
+    """Turn unlogged ``markers`` (n x d) into counts, by ``controls`` (n x c) of known shares (c)."""
+    factors, codes = to_depths(controls.sum(axis=1), np.count_nonzero(controls, axis=1), control_shares)
     return Counts(markers * factors[:, None], codes)
 
 

@@ -10,7 +10,7 @@ from scsrca._cycle.cells import with_pole
 from scsrca._cycle.evidence import SIGNIFICANCE, are_strays, cycle_p_value
 from scsrca._cycle.outcome import CycleFit
 from scsrca._cycle.ring import anchored_ring
-from scsrca._cycle.training import TRAINING_CELLS, even_sample
+from scsrca._cycle.training import even_sample
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Standardizer
 from scsrca._utils.threads import serial_blas
@@ -20,12 +20,15 @@ from .assay import Spans
 from .background import PLANE_SD
 from .gene_order import GeneOrder
 from .mixture import UNSURE
-from .model import CellReader, ReferenceModel
+from .model import ReferenceModel
 from .plane import AtDepth, Reference
+from .reading import CellReader
 from .sampling import LEAST_CELLS, learn_backgrounds
 
 # The stored axes are those of a cell with this many molecules.
 _TYPICAL_DEPTH = 10_000
+# The ring and the test learn no more from further cells, unless there are batches to compare.
+_MOST_DIVIDING, _MORE_BY_BATCH = 3000, 100
 # The reference counts as this many cells in the usual decline.
 _PRIOR_CELLS = 20
 # The reference's weights already resist the usual differences between studies, so little more leaks.
@@ -58,7 +61,7 @@ def fit_to_reference(
     reader, typical = CellReader(reference, backgrounds, genes), AtDepth(reference, _TYPICAL_DEPTH, PLANE_SD)
     readings, chances = reader.read(matrix, batches)
     dividing = fitted & (chances > 0.5)
-    sample = even_sample(readings.misfit, dividing, TRAINING_CELLS)
+    sample = even_sample(readings.misfit, dividing, _MOST_DIVIDING + _MORE_BY_BATCH * (len(backgrounds) - 1))
     ratios = np.empty((0, len(reference.drop)))
     if sample.any():
         ratios = reader.log_ratios(matrix.take_rows(sample), batches[sample])

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from scsrca._core.model import SphereModel
 from scsrca._cycle.cells import UNIFORM_SD, CellStates, tangent_variances
-from scsrca._matrix.blocks import Block
+from scsrca._matrix.blocks import Block, dense_tiles
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Projection
 from scsrca._utils.types import Array
@@ -43,10 +43,11 @@ class FixedRestModel:
 
 
 def _read_block(reference: Reference, genes: GeneOrder, block: Block) -> Array:
-    def read_tile(markers: Array, controls: Array) -> Array:
+    def read_tile(tile: Array) -> Array:
+        markers, controls = tile[:, genes.marker_columns], tile[:, genes.control_columns]
         counts, codes = as_counts(markers, controls, reference.control_shares)
         return by_group(
             codes, lambda code, rows: read_at_depth(AtDepth(reference, DEPTHS[code]), counts[rows]).packed()
         )
 
-    return np.vstack([read_tile(*tile) for tile in genes.tiles(block)])
+    return np.vstack([read_tile(tile) for tile in dense_tiles(block)])

@@ -1,11 +1,9 @@
 """Split the columns that were read into markers and controls."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from scsrca._matrix.blocks import Block, dense_tiles
 from scsrca._utils.types import Array
 
 
@@ -23,7 +21,3 @@ class GeneOrder(NamedTuple):
         columns, split = np.argsort(features), [np.sum(features < n_markers)]
         markers, controls = np.split(features[columns], split)
         return cls(markers, controls - n_markers, *np.split(columns, split))
-
-    def tiles(self, block: Block) -> Iterator[tuple[Array, Array]]:
-        for tile in dense_tiles(block):
-            yield tile.take(self.marker_columns, axis=1), tile.take(self.control_columns, axis=1)

@@ -5,6 +5,7 @@ and ``N * (rest_g + level * programme_g * wave_g(angle))`` in the others. The st
 ``programme`` are learned from the cells at hand. Shapes have n cells, d markers and s states.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,8 +15,6 @@ from scipy.special import softmax
 from scipy.stats import nbinom
 
 from scsrca._utils.types import Array
-
-from .counts import DEPTHS
 
 # Saved models weight these states, so a change to anything up to the count classes needs a new format.
 _REST_SCALES = np.array([0.35, 0.8, 1.6])
@@ -56,16 +55,18 @@ class Mixture:
     depth_slope: float
     usual_depth: float
 
-    def chance_of_dividing(self, counts: Array, depth_code: int, loadings: Array) -> Array:
-        """Return the probability for cells (n x d) of one depth. Without a marker, it is unsure."""
+    def at_depth(self, depth: float, loadings: Array) -> Callable[[Array], Array]:
+        """Return the function from counts (n x d) at that depth to the chances of dividing."""
         if not (used := self.programme > 0).any():
-            return np.full(len(counts), UNSURE)
+            return lambda counts: np.full(len(counts), UNSURE)
         log_shares = state_log_shares(self.rest[used], self.programme[used], waves(loadings[used]))
-        scores = log_likelihoods(count_classes(counts[:, used]), DEPTHS[depth_code], log_shares)
-        prior = log_priors(
-            self.weights, self.depth_slope, depth_departures(DEPTHS[depth_code], self.usual_depth)
+        gains, at_zero = class_scores(log_shares, depth)
+        start = at_zero + log_priors(
+            self.weights, self.depth_slope, depth_departures(depth, self.usual_depth)
         )
-        return softmax(scores + prior, axis=1) @ DIVIDES
+        return lambda counts: (
+            softmax(count_classes(counts.compress(used, axis=1)) @ gains + start, axis=1) @ DIVIDES
+        )
 
 
 def waves(loadings: Array) -> Array:
@@ -80,11 +81,12 @@ def state_log_shares(rest: Array, programme: Array, wave: Array) -> Array:
 
 @cache
 def _class_table() -> Array:
-    """Return the log chance of each class of counts, for each log mean."""
+    """Return for each log mean the log chance of a zero, and then how much higher each other class has it."""
     below = nbinom.cdf(np.floor(_CLASS_EDGES)[:, None], _SIZE, _SIZE / (_SIZE + np.exp(_LOG_MEANS)))
     chances = np.diff(below, axis=0, prepend=0, append=1)
     spread = softmax(-((_LOG_MEANS[:, None] - _LOG_MEANS) ** 2) / (2 * _OUTLIER_SD**2), axis=0)
-    return np.log((1 - _OUTLIER_SHARE) * chances + _OUTLIER_SHARE * chances @ spread)
+    logs = np.log((1 - _OUTLIER_SHARE) * chances + _OUTLIER_SHARE * chances @ spread)
+    return np.vstack([logs[0], logs[1:] - logs[0]])
 
 
 def count_classes(counts: Array) -> sparse.csr_array:
@@ -98,14 +100,14 @@ def count_classes(counts: Array) -> sparse.csr_array:
     )
 
 
-def log_likelihoods(classes: sparse.csr_array, depth: float, log_shares: Array) -> Array:
-    """Score cells of one depth (n x s): as if all counts were zero, and then for what was seen."""
+def class_scores(log_shares: Array, depth: float) -> tuple[Array, Array]:
+    """Return G and z (s), such that ``count_classes(counts) @ G + z`` are the states' log likelihoods."""
     places = np.rint((log_shares + np.log(depth) - _LOG_MEANS[0]) / _LOG_MEAN_STEP).astype(int)
     chances = _class_table().take(places, axis=1, mode="clip")
-    return classes @ (chances[1:] - chances[0]).reshape(classes.shape[1], -1) + chances[0].sum(axis=0)
+    return chances[1:].reshape(-1, places.shape[1]), chances[0].sum(axis=0)
 
 
-def depth_departures(depths: Array, usual: float) -> Array:
+def depth_departures(depths: Array | float, usual: float) -> Array:
     return np.clip(np.log(depths / usual), -_DEPTH_REACH, _DEPTH_REACH)
 
 

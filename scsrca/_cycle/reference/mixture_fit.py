@@ -15,9 +15,9 @@ from .mixture import (
     N_RESTING,
     STATE_LEVELS,
     Mixture,
+    class_scores,
     count_classes,
     depth_departures,
-    log_likelihoods,
     log_priors,
     state_log_shares,
     waves,
@@ -97,7 +97,8 @@ class _CountedCells:
     def scores(self, log_shares: Array) -> Array:
         scores = np.empty((len(self.depths), len(STATE_LEVELS)))
         for rows, classes in zip(self.groups, self.classes, strict=True):
-            scores[rows] = log_likelihoods(classes, self.depths[rows[0]], log_shares)
+            gains, at_zero = class_scores(log_shares, self.depths[rows[0]])
+            scores[rows] = classes @ gains + at_zero
         return scores
 
 

@@ -1,57 +1,28 @@
 """Place each cell on its own, against the reference and the background of its batch."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
 from scsrca._core.model import SphereModel
 from scsrca._cycle.cells import UNIFORM_SD, CellStates
-from scsrca._matrix.blocks import Block, row_slices
+from scsrca._matrix.blocks import row_slices
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.standardize import Projection
 from scsrca._utils.types import Array
 
 from .assay import Spans
-from .background import Background, BackgroundReader
+from .background import Background
 from .gene_order import GeneOrder
-from .plane import SHARED_SD, Readings, Reference, by_group
+from .plane import SHARED_SD, Readings, Reference
+from .reading import CellReader
 
 # Real cells lie about this far off the ring.
 _RING_SD = 0.2
 # Turns away from a cell's position, over which its error is averaged: closely spaced where they are small.
 _STEPS = (np.arange(32) + 0.5) / 16 - 1
 _TURNS = np.pi * _STEPS * np.abs(_STEPS)
-
-
-class CellReader:
-    """Applies backgrounds to a matrix. A batch of -1 gets the last, which is that of all cells."""
-
-    def __init__(self, reference: Reference, backgrounds: list[Background], genes: GeneOrder) -> None:
-        present = genes.markers, genes.controls
-        self.genes, reference = genes, reference.take(*present)
-        self.readers = [BackgroundReader(reference, background.take(*present)) for background in backgrounds]
-
-    def read(self, matrix: Matrix, batches: Array) -> tuple[Readings, Array]:
-        """Return what the plane says of each cell, and its chance of dividing."""
-        rows = matrix.map(partial(self._by_batch, BackgroundReader.readings), batches, label="Placing cells")
-        return Readings.unpacked(rows[:, :-1]), rows[:, -1].copy()
-
-    def log_ratios(self, matrix: Matrix, batches: Array) -> Array:
-        work = partial(self._by_batch, BackgroundReader.log_ratios)
-        return matrix.map(work, batches, label="Reading dividing cells")
-
-    def _by_batch(self, work: Callable[..., Array], block: Block, batches: Array) -> Array:
-        def read_tile(markers: Array, controls: Array, own: Array) -> Array:
-            return by_group(own, lambda batch, rows: work(self.readers[batch], markers[rows], controls[rows]))
-
-        parts, start = [], 0
-        for markers, controls in self.genes.tiles(block):
-            parts.append(read_tile(markers, controls, batches[start : start + len(markers)]))
-            start += len(markers)
-        return np.vstack(parts)
 
 
 @dataclass(frozen=True)

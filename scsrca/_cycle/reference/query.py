@@ -10,7 +10,8 @@ from scsrca._utils.types import Array
 
 from .assay import Spans
 from .gene_order import GeneOrder
-from .model import CellReader, ReferenceModel
+from .model import ReferenceModel
+from .reading import CellReader
 from .sampling import LEAST_CELLS, learn_backgrounds
 
 _MOST_CELLS = 3000
