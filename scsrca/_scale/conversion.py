@@ -69,12 +69,16 @@ class ScaleRecord:
         return cls(scale, int(entry["n_genes"]), np.asarray(entry["sizes"]), before)
 
 
-def unlogged(matrix: Matrix, scale: Scale) -> Matrix:
+def _warn_if_unsure(scale: Scale) -> None:
     if not scale.is_sure:
         warn(
             "The values look logged, but nothing confirms the base, so they are taken as "
             f"values={scale.name!r}. Pass counts, or state 'log', 'log2' or 'log10' with values=."
         )
+
+
+def unlogged(matrix: Matrix, scale: Scale) -> Matrix:
+    _warn_if_unsure(scale)
     return rescaled(matrix, None if scale.base is None else Conversion(scale.base, 1.0, None))
 
 
@@ -103,7 +107,7 @@ def on_scale_of(
     ``is_own_total`` that the fit may have chosen its total itself, so that no user's values are on it.
     """
     wanted = record.scale
-    values = _as_the_model_if_it_could_be(values, wanted)
+    values = _as_the_model_if_it_could_be(values, wanted, record.input_total or wanted.total)
     found = values.sampled.scale
     both = f"The reference holds {wanted}, and these cells hold {found}."
     if wanted.kind not in ("shares", "log"):
@@ -171,14 +175,18 @@ def _has_another_total(rows: RowScales, total: float, has_as_many_genes: bool, h
     return np.where(is_near, is_exact & (np.abs(ratios - 1) > ROUNDING), is_other & (rows.totals > 0))
 
 
-def _as_the_model_if_it_could_be(values: Values, wanted: Scale) -> Values:
+def _as_the_model_if_it_could_be(values: Values, wanted: Scale, total: float | None) -> Values:
     """Give values that do not show their own scale, such as a few cells or genes, the model's."""
     sample, found = values.sampled
     if values.is_stated or not wanted.holds_levels:
         return values
     could_be = wanted.base is None or sample.data.max(initial=0) <= LARGEST_LOG
     if found.kind == "other" or (not found.is_sure and wanted.base is not None):
-        return values.taken_as(Scale(wanted.kind, wanted.base) if could_be else Scale("shares"))
+        assumed = values.taken_as(Scale(wanted.kind, wanted.base) if could_be else Scale("shares"))
+        # Above the model's total, they are on another scale in any case.
+        if found.is_sure or np.median(assumed.sampled.totals()) < (1 + _SAME_TOTAL) * (total or np.inf):
+            return assumed
+        _warn_if_unsure(found)
     return values
 
 

@@ -29,6 +29,8 @@ _LONG_TAIL = 5
 _MANY_GENES, _FEW_GENES, _MANY_ZEROS = 50, 10, 0.4
 _ROWS_FOR_BASE = 32
 _LOG_BASE_RANGE = (0.2, 4.0)
+# Filtering out rare genes leaves this share of a usual total, by which even one cell shows its base.
+_USUAL_TOTALS, _LEAST_AFTER_FILTERING = np.array([1e4, 1e6]), 0.98
 # Single-cell transcripts have many features and many zeros; a table of measurements has not.
 _MIN_GENES, _MIN_ZEROS, _WHOLE_GENOME = 100, 0.1, 1000
 
@@ -142,6 +144,10 @@ def recognise(sample: sparse.csr_array, stated_base: float | None = None, transc
         return Scale("log", evenest)
     if stated_base is not None:
         return Scale("log", stated_base)
+    for base in USUAL_BASES:
+        shares = np.median(_totals(rows, base)) / _USUAL_TOTALS
+        if np.any((shares > _LEAST_AFTER_FILTERING) & (shares < 1 + SAME_TOTAL)):
+            return Scale("log", base)
     # Nearly a million under the base 2, and far more under e, is how log2(TPM + 1) of most genes looks.
     return Scale("log", 2.0 if 5e5 < np.median(_totals(rows, 2.0)) < 1.02e6 else np.e, is_sure=False)
 

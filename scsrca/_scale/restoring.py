@@ -62,13 +62,15 @@ def _bases_from_steps(block: Block, base: float | None) -> Array:
     """Return the log base under which each row's unlogged values have steps of one count, or NaN.
 
     If one count is t in natural logs, two counts are ``log(2 exp(t) - 1)``, so their ratio gives t.
+    The next values must then be whole counts.
     """
-    one, two, three = unlog_by(lowest_values(block, 3), np.log(base or 1)).T
+    one, two, *more = unlog_by(lowest_values(block, 5), np.log(base or 1)).T
     grid = np.geomspace(16, 0.01, 4000)
     logs = np.interp(two / one, np.log(2 * np.exp(grid) - 1) / grid, grid, np.nan, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
-        counts = np.expm1(logs * three / one) / np.expm1(logs)
-        return np.where(np.abs(counts - np.rint(counts)) < 0.01, logs / one, np.nan)
+        counts = np.expm1(logs * np.array(more) / one) / np.expm1(logs)
+        are_counts = (np.abs(counts - np.rint(counts)) < 0.02) & (np.rint(counts) >= [[3], [4], [5]])
+    return np.where(np.all(are_counts | np.isnan(counts), axis=0) & are_counts[1], logs / one, np.nan)
 
 
 def bases_of_normalised_logs(data: Matrix | Block, base: float | None) -> Array:

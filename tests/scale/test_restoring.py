@@ -135,3 +135,9 @@ PUBLISHED = {
 def test_published_data_are_told_and_have_no_flaw(name):
     found = examined(ad.read_h5ad(path(f"{name}.h5ad")).X).on_one_scale()
     assert (found.scale.name, found.undone, found.flaw) == (PUBLISHED[name], "", "")
+
+
+def test_no_single_cell_of_reads_seems_spoiled():
+    for row in np.log1p(shares(np.round(READS[:40]) * RNG.uniform(1, 1.05, 1500), 1e6)):
+        found = examined(row[None])
+        assert (found.scale.name, found.undone, found.flaw) == ("log", "", "")

@@ -134,12 +134,16 @@ def test_each_cell_of_a_query_is_converted_by_itself(reference, basis):
     assert_same_result(scsrca.tl.project(query, reference, basis=basis, copy=True), reference, basis, 1e-5)
 
 
-def test_one_cell_of_reads_shows_its_base_by_its_total():
+@pytest.mark.parametrize("genes", [slice(None), slice(-1)])
+def test_one_cell_of_reads_shows_its_base_by_its_total(genes):
     reads = as_reads(counts())
-    fitted = scsrca.tl.srca(helpers.normalised(reads, 1e4), n_top_genes=100, copy=True)
-    query = helpers.normalised(reads, 1e6, 2)[:1].copy()
+    reads = reads[:, np.argsort(reads.X[0].toarray().ravel() == reads.X[0].data.min(), kind="stable")].copy()
+    fitted = scsrca.tl.srca(helpers.normalised(reads, 1e4), mask_var=list(reads.var_names[:100]), copy=True)
+    query = helpers.normalised(reads, 1e6, 2)[:1, genes].copy()
     query.uns = {}
-    assert_same_result(scsrca.tl.project(query, fitted, copy=True), fitted[:1], atol=1e-5)
+    assert_same_result(
+        scsrca.tl.project(query, fitted, copy=True), fitted[:1], atol=1e-5 if genes.stop is None else 2e-3
+    )
 
 
 @helpers.allow_degenerate
