@@ -93,6 +93,7 @@ def scaled():
         on_reference = by_scsrca(adata)
         adata.X = adata.to_df().to_numpy(copy=True)
         sc.pp.scale(adata, max_value=10)
+        adata.var = adata.var[[]]  # With its means and deviations, the scaling would be undone.
         results = {"reference": on_reference, "contrasts": by_scsrca(adata)}
         shares = {
             f"dividing: {route}": f"{np.mean(each['dividing'] > 0.5):.0%}" for route, each in results.items()

@@ -11,7 +11,7 @@ from anndata import AnnData
 from scsrca._core.model import Placement, SphereModel
 from scsrca._core.options import Options
 from scsrca._cycle.outcome import CycleModel
-from scsrca._cycle.request import Fitted, Request
+from scsrca._cycle.request import CycleRequest, Fitted
 from scsrca._matrix.standardize import Standardizer
 from scsrca._scale.conversion import ScaleRecord
 from scsrca._stats.angles import wrap_positive
@@ -93,7 +93,7 @@ class Stored:
 
 
 def stored_cycle(
-    fitted: Fitted, request: Request, source: GeneMatrix, params: dict[str, Any]
+    fitted: Fitted, request: CycleRequest, source: GeneMatrix, params: dict[str, Any]
 ) -> tuple[Stored, Placement]:
     """Assemble the model of a cell cycle, and place its cells."""
     fit, names, size = fitted.fit, source.features.all_names, request.n_dims + 1

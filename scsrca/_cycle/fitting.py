@@ -8,11 +8,11 @@ from scsrca._scale.detection import SampledValues
 from .contrasts.route import by_contrasts
 from .reference.matching import NoLevelsError, match_reference
 from .reference.route import by_reference
-from .request import Fitted, Request
+from .request import CycleRequest, Fitted
 
 
 def fit_cycle(
-    matrix: Matrix, sampled: SampledValues, genes: Genes, markers: Markers, request: Request
+    matrix: Matrix, sampled: SampledValues, genes: Genes, markers: Markers, request: CycleRequest
 ) -> Fitted:
     """Fit by the reference where absolute levels can be had, and else by contrasts."""
     try:

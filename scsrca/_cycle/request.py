@@ -12,7 +12,7 @@ from scsrca._utils.messages import listing
 from scsrca._utils.types import Array
 
 
-class Request(NamedTuple):
+class CycleRequest(NamedTuple):
     """The mask of the cells to fit on, every cell's batch, and the options that both routes take."""
 
     fitted: Array
@@ -44,7 +44,7 @@ class Fitted(NamedTuple):
     who_divides: str
 
 
-def check_batches(request: Request) -> None:
+def check_batches(request: CycleRequest) -> None:
     if request.labels is None:
         return
     sizes = request.labels[request.fitted].value_counts()

@@ -21,7 +21,7 @@ def showing_progress(wanted: bool) -> Iterator[None]:
         _progress_wanted.reset(token)
 
 
-class _Bar(tqdm):
+class _QuietBar(tqdm):
     """tqdm's own bar leaves a thread behind, and its lock fixes multiprocessing's start method."""
 
     monitor_interval = 0
@@ -32,6 +32,6 @@ def progress_bar(label: str, total: int | None, unit: str) -> tqdm:
     """Return a bar that appears only once the work has proved slow."""
     # Passing disable=False would override the TQDM_DISABLE environment variable.
     options = {} if _progress_wanted.get() else {"disable": True}
-    return _Bar(
+    return _QuietBar(
         desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY_SECONDS, leave=False, **options
     )

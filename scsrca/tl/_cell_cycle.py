@@ -8,7 +8,7 @@ from scsrca._adata.keys import check_key_is_free
 from scsrca._adata.slots import check_writable, result_slots, write
 from scsrca._adata.stored import named_masks, stored_cycle
 from scsrca._cycle.fitting import fit_cycle
-from scsrca._cycle.request import Request, check_batches
+from scsrca._cycle.request import CycleRequest, check_batches
 from scsrca._genes.markers.parsing import MarkerInput
 from scsrca._genes.markers.peaks import timed_markers
 from scsrca._genes.mixed_species import CellsToFit
@@ -126,7 +126,7 @@ def cell_cycle(
     if n_dims > 2:
         raise ValueError(f"n_dims must be 1, for the cycle's circle, or 2, for its sphere, not {n_dims}.")
     fit_rows = cell_mask(adata, mask_obs)
-    request = Request(
+    request = CycleRequest(
         fitted=np.ones(adata.n_obs, bool) if fit_rows is None else fit_rows,
         labels=None if batch_key is None else batches(adata, batch_key),
         n_dims=n_dims,

@@ -5,7 +5,7 @@ import numpy as np
 from scsrca._cycle.evidence import SIGNIFICANCE
 from scsrca._cycle.outcome import CycleFit
 from scsrca._cycle.reference.plane import FULL_DROP
-from scsrca._cycle.request import Fitted, Request
+from scsrca._cycle.request import CycleRequest, Fitted
 from scsrca._cycle.training import one_count, training_set
 from scsrca._genes.markers.matching import Markers
 from scsrca._genes.markers.table import LEAST_SPECIFIC, drops_at_rest
@@ -29,7 +29,7 @@ _FEW_MARKERS, _MODEST_MARKERS, _ROUGH_SD = 8, 50, np.radians(30)
 
 
 def by_contrasts(
-    matrix: Matrix, sampled: SampledValues, markers: Markers, reason: str, request: Request
+    matrix: Matrix, sampled: SampledValues, markers: Markers, reason: str, request: CycleRequest
 ) -> Fitted:
     if (n_cells := int(request.fitted.sum())) < MIN_CELLS:
         raise ValueError(

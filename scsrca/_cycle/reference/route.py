@@ -3,7 +3,7 @@
 import numpy as np
 
 from scsrca._cycle.evidence import SIGNIFICANCE, are_strays
-from scsrca._cycle.request import Fitted, Request
+from scsrca._cycle.request import CycleRequest, Fitted
 from scsrca._genes.markers.table import LEAST_SPECIFIC
 from scsrca._matrix.aligned import aligned_at
 from scsrca._matrix.matrix import Matrix
@@ -23,7 +23,7 @@ _FEW_MARKERS = 20
 
 
 def by_reference(
-    matrix: Matrix, sampled: SampledValues, matched: MatchedReference, request: Request
+    matrix: Matrix, sampled: SampledValues, matched: MatchedReference, request: CycleRequest
 ) -> Fitted:
     n_markers = len(matched.markers.peaks)
     log.detail(f"placing cells on the reference by {n_markers} markers")
@@ -48,7 +48,7 @@ def by_reference(
     return Fitted(result.fit, matched.markers, None, controls, "levels" if can_tell else "no evidence")
 
 
-def _warn_about_evidence(result: ReferenceFit, request: Request, n_markers: int) -> bool:
+def _warn_about_evidence(result: ReferenceFit, request: CycleRequest, n_markers: int) -> bool:
     """Return whether any cell could be called dividing."""
     fit, cells = result.fit, request.fitted & ~result.is_empty
     assert isinstance(fit.model, ReferenceModel)
