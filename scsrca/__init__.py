@@ -1,4 +1,4 @@
-"""Spherical Rotation Component Analysis for scanpy."""
+"""The cell cycle for scanpy, by Spherical Rotation Component Analysis."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ._core.estimators import SPCA, SRCA
     from .io import read_gct, read_table
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["SPCA", "SRCA", "datasets", "io", "metrics", "pl", "pp", "read_gct", "read_table", "tl"]
 
 _DEFINED_IN = {"SPCA": "_core.estimators", "SRCA": "_core.estimators", "read_gct": "io", "read_table": "io"}
