@@ -21,7 +21,8 @@ _FREE_STEPS, _ANCHORED_STEPS = 25, 60
 # most of that itself.
 _FREE_EVEN_SHARE, _ANCHORED_EVEN_SHARE = 0.5, 0.02
 # How the centre and the radius vary between studies, in the reference's units.
-_CENTRE_SD, _RADIUS, _RADIUS_SD = 0.25, 1.2, 0.4
+_CENTRE_SD, _RADIUS, _RADIUS_SD = 0.25, 1.2, 0.3
+_CENTRE_PER_SCATTER = 0.5
 # Real rings are not round, so further cells soon stop telling more; and a handful lie on any ring.
 _MOST_EFFECTIVE_CELLS = 40
 _LEAST_VARIANCE = 0.04
@@ -82,20 +83,22 @@ class _Anchored(NamedTuple):
     radius: float
 
 
-def anchored_ring(points: Array) -> tuple[Array, float]:
+def anchored_ring(points: Array, assay_variance: float = 0.0) -> tuple[Array, float]:
     """Fit ``point = centre + radius * (cos a, sin a) + noise``, held to the reference.
 
     Cells of one phase fit any ring through them, so they leave the centre where the reference has it, at 0.
     Cells that surround another centre move it there. The fit starts from both, and the likelier wins.
+    The more the genes of an assay scatter round the reference's, the more loosely the centre is held.
     """
     if not len(points):
         return np.zeros(2), _RADIUS
-    fits = [_anchored_from(points, start) for start in (np.zeros(2), points.mean(axis=0))]
+    centre_sd = float(np.hypot(_CENTRE_SD, _CENTRE_PER_SCATTER * np.sqrt(assay_variance)))
+    fits = [_anchored_from(points, start, centre_sd) for start in (np.zeros(2), points.mean(axis=0))]
     best = max(fits, key=lambda fit: fit.log_posterior)
     return best.centre, best.radius
 
 
-def _anchored_from(points: Array, centre: Array) -> _Anchored:
+def _anchored_from(points: Array, centre: Array, centre_sd: float) -> _Anchored:
     """Each step averages what the points (n x 2) say with the prior, by their precisions."""
     n_effective = _MOST_EFFECTIVE_CELLS / (1 + (_MOST_EFFECTIVE_CELLS / len(points)) ** 2)
     radius, variance = float(np.linalg.norm(points - centre, axis=1).mean()), _LEAST_VARIANCE
@@ -104,12 +107,12 @@ def _anchored_from(points: Array, centre: Array) -> _Anchored:
         memberships = _memberships(points - centre, radius * _DIRECTIONS, variance * np.eye(2), shares)
         shares = _evened(memberships.mean(axis=1), _ANCHORED_EVEN_SHARE)
         directions, precision = memberships.T @ _DIRECTIONS, n_effective / variance
-        centre = np.mean(points - radius * directions, axis=0) * precision / (precision + _CENTRE_SD**-2)
+        centre = np.mean(points - radius * directions, axis=0) * precision / (precision + centre_sd**-2)
         reach = np.mean(np.sum((points - centre) * directions, axis=1))
         radius = float(np.average([reach, _RADIUS], weights=[precision, _RADIUS_SD**-2]))
         squares = np.mean(np.sum((points - centre) ** 2, axis=1)) - 2 * radius * reach + radius**2
         variance = max(squares / 2, _LEAST_VARIANCE)
     distances = cdist(points, centre + radius * _DIRECTIONS, "sqeuclidean")
     log_likelihood = logsumexp(-distances / (2 * variance), b=shares, axis=1).mean() - np.log(variance)
-    log_prior = -(centre @ centre / _CENTRE_SD**2 + (radius - _RADIUS) ** 2 / _RADIUS_SD**2) / 2
+    log_prior = -(centre @ centre / centre_sd**2 + (radius - _RADIUS) ** 2 / _RADIUS_SD**2) / 2
     return _Anchored(float(n_effective * log_likelihood + log_prior), centre, radius)

@@ -62,12 +62,14 @@ def learn_assay(controls: Array, shares: Array, spans: Spans | None, n_markers: 
 
     Nuclei favour long genes, whose introns are counted. ``spans`` is ``None`` for a panel's own genes.
     """
-    counts, codes = as_counts(controls, controls, shares)
+    is_seen = controls.any(axis=0)
+    due_if_seen = DEPTHS[as_counts(controls, controls, shares * is_seen).depth_codes].sum() * shares
+    measured = is_seen | (due_if_seen < UNMEASURED_COUNTS)
+    counts, codes = as_counts(controls, controls, shares * measured)
     found, depth = counts.sum(axis=0), DEPTHS[codes].sum()
     if spans is None:
-        return Assay((found + 1) / (depth + 1 / shares), np.zeros(n_markers), _PANEL_VARIANCE, 0.0)
+        return Assay(measured * (found + 1) / (depth + 1 / shares), np.zeros(n_markers), _PANEL_VARIANCE, 0.0)
     due = depth * shares
-    measured = (found > 0) | (due < UNMEASURED_COUNTS)
     ratios, noise = np.log((found + 0.5) / (due + 0.5)), 1 / (due + 0.5) + _CELL_VARIANCE / len(controls)
     weights, lengths = measured / (noise + _CELL_VARIANCE), np.log(spans.controls)
     mean_length, mean_ratio = np.average([lengths, ratios], axis=1, weights=weights)

@@ -25,8 +25,10 @@ PLANE_SD = 4.0
 _BASELINE_VARIANCE, _LEVEL_VARIANCE = 0.25, 1.0
 # Past this depth a cell tells no more of the baselines.
 _DEEP = 30_000
-# An assay whose genes scatter by this variance explains half of a shift within the plane.
-_HALF_SHIFT_VARIANCE = 0.3
+# A phase can raise all markers by the first figure, on the log scale. From the second on, the assay does.
+_ASSAY_LEVELS = (0.8, 1.3)
+# Nuclei in G1 hardly show, so the others surround no centre. This share of their shift is taken out here.
+_NUCLEAR_SHIFT = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,13 @@ class Background:
     """What a batch was found to be like. Cells with fewer than ``least_controls`` detected are empty.
 
     ``baseline`` (d) is added to the reference's log shares, and is NaN for a marker that was not measured.
-    ``control_shares`` (c) and ``intronic`` are as in :class:`Assay`.
+    ``control_shares`` (c), ``variance`` and ``intronic`` are as in :class:`Assay`.
     """
 
     mixture: Mixture
     baseline: Array
     control_shares: Array
+    variance: float
     intronic: float
     least_controls: float
 
@@ -82,7 +85,9 @@ def learn_background(
     if measured.any():
         departures = _departures(counts[:, measured], depths, fit.at_angles, reference.take(measured), assay)
         baseline[measured] = assay.bias[measured] + departures
-    return Background(fit.mixture, baseline, assay.control_shares, assay.intronic, least_controls)
+    return Background(
+        fit.mixture, baseline, assay.control_shares, assay.variance, assay.intronic, least_controls
+    )
 
 
 def _false_counts(found: Array, due: Array, controls: Array) -> float:
@@ -109,7 +114,7 @@ def _departures(counts: Array, depths: Array, at_angles: Array, reference: Refer
     """Return the log factor by which each marker of the dividing cells is off, for other reasons than phase.
 
     Shallow cells are placed by their few highest markers, so without this a cell would move when thinned.
-    The part that would move deep cells may be their mix of phases, and is kept as far as the assay is usual.
+    The part that would move deep cells may be their mix of phases, and is left to the ring.
     """
     at_angles = at_angles / (1 + depths / _DEEP)[:, None]
     due = depths @ at_angles @ waves(reference.loadings) * np.exp(reference.log_share)
@@ -119,5 +124,6 @@ def _departures(counts: Array, depths: Array, at_angles: Array, reference: Refer
     level = weights @ logs / (weights.sum() + 1 / _LEVEL_VARIANCE)
     departures = level + (logs - level) * variance * weights
     deep = AtDepth(replace(reference, variance=reference.variance + assay.variance), _DEEP, PLANE_SD)
-    kept = _HALF_SHIFT_VARIANCE / (_HALF_SHIFT_VARIANCE + assay.variance)
-    return departures - kept * reference.loadings @ (departures @ deep.weights[:, :2])
+    of_the_assay = level * np.interp(abs(level), _ASSAY_LEVELS, [0, 1])
+    shift = (departures - of_the_assay) @ deep.weights[:, :2]
+    return departures - (1 - _NUCLEAR_SHIFT * assay.intronic) * reference.loadings @ shift

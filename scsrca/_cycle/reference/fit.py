@@ -72,7 +72,11 @@ def fit_to_reference(
             baselines = np.nan_to_num([background.baseline for background in backgrounds])
             offsets, ratios = _remove_batches(typical, points, ratios + baselines[own], own, n_batches)
             points = points - offsets[own]
-        sphere = _sphere(typical, *anchored_ring(points), n_dims)
+        # Neither a panel's rough points nor nuclei can show where the centre is.
+        variances = np.array(
+            [each.variance * (1 - each.intronic) * (spans is not None) for each in backgrounds]
+        )[own]
+        sphere = _sphere(typical, *anchored_ring(points, variances.mean() if len(own) else 0.0), n_dims)
         peaks, n_cells = reference.loadings @ [1, 1j], int(np.sum(fitted & ~is_empty))
         p_value = 1.0 if are_strays(int(dividing.sum()), n_cells) else cycle_p_value(ratios, peaks, rng)
 
