@@ -12,6 +12,7 @@ from scsrca._utils.types import Array
 
 from .angles import TURN
 from .harmonics import centre_by_group, harmonics, numbered, orthonormal_basis
+from .sampling import spread_sample
 
 _SAMPLED_CELLS, _VARIABLE_GENES = 5000, 2000
 # With fewer genes a factor would be made of the very gene that it is to adjust.
@@ -20,6 +21,9 @@ _MIN_GENES, _CELLS_PER_FACTOR, _MAX_FACTORS = 200, 10, 30
 _HARMONICS = 3
 # In units of the largest variance that noise gives. Sequencing depth alone stays under the first.
 _CLEAR_STRUCTURE, _ABOVE_NOISE = 2.0, 1.3
+# An axis follows the noise of the genes that it is made of, the more so the less it stands out. These are the
+# degrees of freedom that it thus takes besides its own, as found by shuffling real cells.
+OVERFIT_OF_CLEAR_FACTOR, OVERFIT_OF_ANY_FACTOR = 0.5, 1.5
 # The R^2 with the position above which one direction, or both directions of a ring, are the cycle itself.
 _CYCLE_ALONE, _CYCLE_AS_RING = 0.9, 0.4
 _SCREENED_CELLS, _CONFOUNDED_R2, _CONFOUNDED_P = 1000, 0.15, 0.001
@@ -42,7 +46,7 @@ def cell_type_factors(
     limit = len(angles) // _CELLS_PER_FACTOR
     if n_factors == 0 or not limit or candidates.sum() < _MIN_GENES:
         return none
-    sample = _spread_sample(angles, _SAMPLED_CELLS)
+    sample = spread_sample(angles, _SAMPLED_CELLS)
     sample_groups = numbered(groups[sample], int(sample.sum()))
     genes, residuals = _variable_residuals(
         matrix.take_rows(sample), angles[sample], sample_groups, candidates
@@ -65,7 +69,7 @@ def confounding_factors(matrix: Matrix, angles: Array, groups: Array, defining: 
 
     With k factors and canonical correlations r, n * sum(r^2) is chi-squared on 2k degrees by chance (Pillai).
     """
-    sample = _spread_sample(angles, _SCREENED_CELLS)
+    sample = spread_sample(angles, _SCREENED_CELLS)
     factors = cell_type_factors(matrix.take_rows(sample), angles[sample], groups[sample], defining, None)
     n_cells, n_factors = factors.shape
     if n_factors:
@@ -73,14 +77,6 @@ def confounding_factors(matrix: Matrix, angles: Array, groups: Array, defining: 
         if r2[0] > _CONFOUNDED_R2 and stats.chi2.sf(n_cells * r2.sum(), 2 * n_factors) < _CONFOUNDED_P:
             return factors if sample.all() else cell_type_factors(matrix, angles, groups, defining, None)
     return np.empty((len(angles), 0))
-
-
-def _spread_sample(angles: Array, size: int) -> Array:
-    """Mask cells at even steps round the cycle, whatever their order."""
-    steps = np.linspace(0, len(angles) - 1, min(len(angles), size)).round().astype(int)
-    mask = np.zeros(len(angles), bool)
-    mask[np.argsort(angles)[steps]] = True
-    return mask
 
 
 def _variable_residuals(

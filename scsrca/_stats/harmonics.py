@@ -13,12 +13,37 @@ from scsrca._utils.types import Array
 from .angles import TURN, wrap_positive
 
 
+class Baseline(NamedTuple):
+    """The fit without harmonics, ``means[groups] + basis @ effects``, and the squares that it leaves."""
+
+    groups: Array
+    means: Array
+    basis: Array
+    effects: Array
+    squares: Array
+
+
 class HarmonicFit(NamedTuple):
-    """``coefficients`` has a row for each column of :func:`harmonics` and a column for each feature."""
+    """``coefficients`` has a row for each column of :func:`harmonics` and a column for each feature.
+
+    ``waves`` are the harmonics less their own baseline, and ``dof`` the degrees of freedom of the residuals.
+    """
 
     coefficients: Array
     r2: Array
-    p_values: Array
+    waves: Array
+    baseline: Baseline
+    dof: int
+
+    @property
+    def p_values(self) -> Array:
+        """The F test, which holds for normal noise."""
+        return f_test(self.r2, len(self.coefficients), self.dof)
+
+
+def f_test(r2: Array, n_terms: int, dof: float) -> Array:
+    """Return the p-values, written for R^2 so that a perfect fit needs no division by zero."""
+    return stats.beta.sf(r2, n_terms / 2, dof / 2)
 
 
 def harmonics(angles: Array, n_harmonics: int) -> Array:
@@ -56,7 +81,7 @@ def fit_harmonics(
     groups: Array | None = None,
     covariates: Array | None = None,
 ) -> HarmonicFit:
-    """Fit y = a[group] + covariates @ b + harmonics(angles) @ c to each feature, and test c = 0.
+    """Fit y = a[group] + covariates @ b + harmonics(angles) @ c to each feature.
 
     ``covariates`` is rows x k. ``r2`` is the share that the harmonics explain of what the rest leaves.
     """
@@ -79,9 +104,8 @@ def fit_harmonics(
     varies = (moments.within_squares > 0) & (total > 1e-10 * moments.within_squares)
     explained = np.sum(coefficients * with_waves, axis=0)
     r2 = np.clip(np.divide(explained, total, out=np.zeros_like(total), where=varies), 0, 1)
-    # The F test, written for R^2 so that a perfect fit needs no division by zero.
-    p_values = stats.beta.sf(r2, n_terms / 2, dof / 2)
-    return HarmonicFit(coefficients * varies, r2, p_values)
+    baseline = Baseline(groups, moments.means, others, with_others, total)
+    return HarmonicFit(coefficients * varies, r2, waves, baseline, dof)
 
 
 def amplitudes_and_peaks(coefficients: Array) -> tuple[Array, Array]:

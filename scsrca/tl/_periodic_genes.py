@@ -11,8 +11,9 @@ from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.model_genes import genes_of_model
 from scsrca._adata.results import followed_cells, read_dividing, read_position
 from scsrca._scale.conversion import warn_if_unlogged
-from scsrca._stats.cell_types import cell_type_factors
+from scsrca._stats.cell_types import OVERFIT_OF_ANY_FACTOR, OVERFIT_OF_CLEAR_FACTOR, cell_type_factors
 from scsrca._stats.harmonics import amplitudes_and_peaks, fit_harmonics
+from scsrca._stats.periodicity import periodicity_p_values
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 from scsrca._utils.messages import warn
@@ -70,14 +71,16 @@ def periodic_genes(
 
     Returns
     -------
-    A row for each gene, most periodic first, with these columns:
+    A row for each gene, most clearly periodic (lowest p-value) first, with these columns:
 
     ``amplitude``, ``peak``
         Half the range of the fitted curve, and the position of its maximum in [0, 2 pi).
     ``r2``
         The share that the curve explains of the variance that batches, cell types and factors leave.
     ``p_value``, ``fdr``
-        The F test, and its Benjamini-Hochberg adjustment. A constant gene has p = 1 and no peak.
+        The chance of such a curve if positions were shuffled within batches and cell types, and its
+        Benjamini-Hochberg adjustment. It is never below that of the F test, and far above for a gene
+        whose curve rests on a few cells. A constant gene has p = 1 and no peak.
     ``defines_position``
         Whether the gene helped to place the cells, which makes its p-value optimistic.
 
@@ -113,6 +116,8 @@ def periodic_genes(
         factors = cell_type_factors(matrix, position[rows], groups, defining, n_factors)
         log.detail(f"using {rows.sum():,} cells, and allowing for {factors.shape[1]} factors")
         fit = fit_harmonics(matrix, position[rows], n_harmonics, groups, factors)
+        overfit = OVERFIT_OF_CLEAR_FACTOR if n_factors is None else OVERFIT_OF_ANY_FACTOR
+        p_values = periodicity_p_values(matrix, fit, position[rows], overfit)
     if find_fit(adata, basis).tells_dividing and rows.sum() < (
         needed := _CELLS_PER_TERM * (2 * n_harmonics + 1)
     ):
@@ -127,14 +132,14 @@ def periodic_genes(
             "amplitude": amplitudes,
             "peak": np.where(amplitudes > 0, peaks, np.nan),
             "r2": fit.r2,
-            "p_value": fit.p_values,
-            "fdr": false_discovery_control(fit.p_values),
+            "p_value": p_values,
+            "fdr": false_discovery_control(p_values),
             "defines_position": defining,
         },
         index=list(names),
     )
     table.attrs = {"n_cells": int(rows.sum()), "n_factors": factors.shape[1]}
-    return table.sort_values("r2", ascending=False, kind="stable")
+    return table.sort_values(["p_value", "r2"], ascending=[True, False])
 
 
 def _warn_about_resting_cells(dividing: Array) -> None:
