@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import scanpy as sc
 from sklearn.decomposition import PCA
-from sklearn.metrics import r2_score, roc_auc_score
+from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict, cross_val_score
-from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor, kneighbors_graph
 from threadpoolctl import threadpool_limits
 
 import scsrca
@@ -25,7 +25,7 @@ from cycle_scoring import tirosh_lists
 from report import print_table
 
 TISSUES = ("intestine", "pancreas", "marrow")
-COST_SHAPE, ROUNDS = (20_000, 2000), 3
+COST_SHAPE, ROUNDS = (100_000, 2000), 3
 
 
 def ours(adata, **options):
@@ -52,11 +52,13 @@ def prepare(adata):
     return adata
 
 
-def scores(adata, values):
-    """Judge corrected values by the markers, and by neighbours in the space that clustering would use."""
+def principal_components(adata, values):
+    return PCA(30, random_state=0).fit_transform(np.asarray(values)[:, adata.var["highly_variable"]])
+
+
+def scores(adata, components):
+    """Judge the space that clustering would use by each cell's neighbours."""
     dividing, position = adata.obs["cycle_dividing"].to_numpy() > 0.5, adata.obs["cycle_position"].to_numpy()
-    level = values[:, adata.var_names.isin(adata.uns["cycle"]["genes"])].mean(axis=1)
-    components = PCA(30, random_state=0).fit_transform(values[:, adata.var["highly_variable"]])
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
     types = adata.obs["cell_type"].to_numpy(str)
     accuracy = cross_val_score(KNeighborsClassifier(15), components, types, cv=folds).mean()
@@ -68,7 +70,7 @@ def scores(adata, values):
     )
     return {
         "Position, R²": r2_score(ring, predicted, multioutput="variance_weighted"),
-        "Dividing, AUC": roc_auc_score(dividing, level),
+        "Dividing neighbours": (kneighbors_graph(components, 15) @ dividing)[dividing].mean() / 15,
         "Cell type, accuracy": accuracy,
     }
 
@@ -78,8 +80,15 @@ def quality():
     for name in TISSUES:
         adata = prepare(reference_data.cells(name))
         sc.pp.highly_variable_genes(adata, n_top_genes=2000)
-        for method, work in {"none": lambda adata: adata.X.toarray(), **METHODS}.items():
-            figures = {key: f"{value:.2f}" for key, value in scores(adata, np.asarray(work(adata))).items()}
+        adata.obsm["X_pca"] = principal_components(adata, adata.X.toarray())
+        scsrca.pp.regress_cycle(adata, keep_dividing=False, use_rep="X_pca")
+        spaces = {
+            "none": adata.obsm["X_pca"],
+            **{method: principal_components(adata, work(adata)) for method, work in METHODS.items()},
+            "`keep_dividing=False` on `X_pca`": adata.obsm["X_pca_regressed"],
+        }
+        for method, components in spaces.items():
+            figures = {key: f"{value:.3f}" for key, value in scores(adata, components).items()}
             rows.append({"Tissue": name, "Method": method} | figures)
     print_table("Cycle removed, cell types kept", rows)
 

@@ -4,12 +4,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from scsrca._utils.memory import require_memory
 from scsrca._utils.types import Array
 
-from . import blocks
 from .blocks import Block
 from .matrix import Matrix
 
@@ -30,9 +29,14 @@ def _result_type(matrix: Matrix) -> np.dtype[Any]:
 
 def _subtract_block(columns: Array, right: Array, dtype: np.dtype[Any], block: Block, left: Array) -> Block:
     if isinstance(block, np.ndarray) or len(columns) == block.shape[1]:
-        result = np.array(block, np.float64) if isinstance(block, np.ndarray) else blocks.to_dense(block)
-        result[:, slice(None) if len(columns) == block.shape[1] else columns] -= left @ right
-        return result.astype(dtype, copy=False)
+        result = np.array(block, dtype, order="C") if isinstance(block, np.ndarray) else block.toarray()
+        result = result.astype(dtype, copy=False)
+        if len(columns) < block.shape[1]:
+            result[:, columns] -= left @ right
+            return result
+        # In place, as the product would be larger than the block.
+        gemm = linalg.get_blas_funcs("gemm", (result,))
+        return np.asarray(gemm(-1, right.T, left.T, 1, result.T, overwrite_c=True).T, dtype)
     indptr = np.arange(len(left) + 1) * len(columns)
     change = sparse.csr_array(((left @ right).ravel(), np.tile(columns, len(left)), indptr), block.shape)
     return (block - change).astype(dtype, copy=False)

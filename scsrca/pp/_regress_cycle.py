@@ -2,8 +2,8 @@ import numpy as np
 from anndata import AnnData
 
 from scsrca._adata.accessors import Key, matrix_names
-from scsrca._adata.columns import Mask, batches, check_anndata
-from scsrca._adata.features import all_features, gene_positions
+from scsrca._adata.columns import Mask, batches, check_anndata, column, has_column
+from scsrca._adata.features import DEFAULT, all_features, choose_features, gene_positions
 from scsrca._adata.fits import find_fit
 from scsrca._adata.inherited import inherited_batch_key, inherited_source
 from scsrca._adata.keys import embedding_key
@@ -11,12 +11,12 @@ from scsrca._adata.model_genes import genes_of_model
 from scsrca._adata.results import read_dividing, read_position
 from scsrca._adata.slots import Slots, check_writable, write
 from scsrca._adata.stored import in_memory
-from scsrca._matrix.blocks import Block
+from scsrca._matrix.blocks import to_dense
 from scsrca._matrix.matrix import Matrix
 from scsrca._matrix.rewrite import check_rewrite_fits, subtract_product
 from scsrca._scale.conversion import warn_if_unlogged
 from scsrca._stats.cell_types import cell_type_factors, confounding_factors
-from scsrca._stats.harmonics import centre_by_group, fit_harmonics, harmonics
+from scsrca._stats.division import Division, effects_on_embedding, effects_on_genes
 from scsrca._utils import log
 from scsrca._utils.checks import check_count
 from scsrca._utils.types import Array
@@ -26,6 +26,7 @@ _SUFFIX = "_regressed"
 _RECORD = "regress_cycle_keys"
 # Where this share of the cells divide, what goes with phase is more likely the cycle than cell type.
 _AS_IN_A_DISH = 0.9
+_VARIABLE_GENES = 2000
 
 
 def regress_cycle(
@@ -45,8 +46,8 @@ def regress_cycle(
 ) -> AnnData | None:
     """Remove the part of each gene, or of an embedding, that follows the cycle.
 
-    The wave is fitted to the dividing cells and taken from them; resting cells stay as they are. The input
-    is never overwritten. Regressed genes have no zeros left in dividing cells, so for large data use
+    The wave is taken from the dividing cells; resting cells stay as they are. The input is never
+    overwritten. Regressed genes have no zeros left in dividing cells, so for large data use
     ``use_rep="X_pca"`` or choose genes with ``mask_var``.
 
     Parameters
@@ -55,8 +56,8 @@ def regress_cycle(
         Holds a result of :func:`scsrca.tl.cell_cycle`, and log-normalised values.
     keep_dividing
         Keep the mean of the dividing cells, so that they can still form clusters of their own. ``False``
-        moves them to the mean of the resting cells, which also removes a difference in cell type between
-        the two. If types differ in how many cells divide, name them in ``batch_key`` to keep them apart.
+        moves them among the resting cells that are most like them, so that such clusters dissolve. It needs
+        some resting cells of the types that divide.
     basis
         The ``key_added`` of the fit.
     layer
@@ -73,7 +74,8 @@ def regress_cycle(
         By default that of the fit; ``False`` for none.
     n_factors
         Fit the wave beside this many factors for cell type, as :func:`scsrca.tl.periodic_genes` does; they
-        are not removed. By default there are some only in tissue whose cell types gather in some phases.
+        are not removed. By default there are some only in tissue whose cell types gather in some phases;
+        with ``keep_dividing=False`` there are none, as resting cells then show what is cell type.
     key_added
         Name of the new layer or embedding.
     progress
@@ -125,19 +127,26 @@ def regress_cycle(
     batch_key = inherited_batch_key(adata, basis, batch_key)
     check_rewrite_fits(matrix, len(columns), "Choose fewer genes with mask_var, or pass use_rep='X_pca'.")
     groups = np.zeros(adata.n_obs, int) if batch_key is None else batches(adata, batch_key).codes.astype(int)
+    if not keep_dividing:
+        _check_mixed_batches(dividing, groups)
     with log.task("regressing out the cycle", progress) as added:
         chosen = matrix.take_columns(columns)
-        of_dividing = chosen.take_rows(None if dividing.all() else dividing)
-        factors = _factors(adata, basis, layer, position, dividing, groups, n_factors)
-        fit = fit_harmonics(of_dividing, position[dividing], n_harmonics, groups[dividing], factors)
         if slot == "layers":
             warn_if_unlogged(chosen)
-        waves = harmonics(position, n_harmonics)
-        terms, effects = dividing[:, None] * (waves - waves[dividing].mean(axis=0)), fit.coefficients
-        if not keep_dividing and not dividing.all():
-            step = _step_from_rest(chosen, dividing, groups, terms, effects)
-            terms, effects = np.column_stack([terms, dividing]), np.vstack([effects, step])
-        result = subtract_product(matrix, columns, terms, effects)
+        dissolves = not keep_dividing and not dividing.all()
+        # Resting cells show what is type and what is wave better than factors do, if there are enough.
+        by_pairs = dissolves and n_factors is None and float(dividing.mean()) <= _AS_IN_A_DISH
+        factors = _factors(adata, basis, layer, position, dividing, groups, 0 if by_pairs else n_factors)
+        division = Division.of(dividing, position, n_harmonics, groups, factors)
+        if not dissolves:
+            effects = division.fit_waves(chosen)
+        elif slot == "obsm":
+            effects = effects_on_embedding(to_dense(matrix.to_memory()), division, by_pairs)
+        else:
+            defining, variable = genes_of_model(adata, basis, False), _variable_genes(adata, layer, division)
+            is_marker = defining[columns] & ~defining.all()
+            effects = effects_on_genes(chosen, is_marker, variable, division, by_pairs)
+        result = subtract_product(matrix, columns, division.terms[:, 0 if dissolves else 1 :], effects)
         return write(adata, {(slot, key): result} | record, copy, added)
 
 
@@ -160,6 +169,14 @@ def _dividing_cells(adata: AnnData, key: str, keep_dividing: bool, n_harmonics: 
     return dividing
 
 
+def _check_mixed_batches(dividing: Array, groups: Array) -> None:
+    if not dividing.all() and not np.isin(groups[dividing], groups[~dividing]).any():
+        raise ValueError(
+            "No batch has both dividing and resting cells, so their difference cannot be told from that "
+            "between batches. Pass batch_key=False or keep_dividing=True."
+        )
+
+
 def _factors(
     adata: AnnData,
     key: str,
@@ -168,13 +185,14 @@ def _factors(
     dividing: Array,
     groups: Array,
     n_factors: int | None,
-) -> Array | None:
+) -> Array:
     """Find the dividing cells' factors in all genes, also when only some, or an embedding, are corrected."""
+    none = np.empty((dividing.sum(), 0))
     if n_factors == 0 or (n_factors is None and dividing.mean() > _AS_IN_A_DISH):
-        return None
+        return none
     layer = inherited_source(adata, key, layer, use_raw=False).layer
     if not adata.n_vars or (layer is None and adata.X is None):
-        return None
+        return none
     genes = all_features(adata, layer).matrix.take_rows(dividing)
     arguments = (genes, position[dividing], groups[dividing], genes_of_model(adata, key, use_raw=False))
     factors = (
@@ -184,25 +202,18 @@ def _factors(
     return factors
 
 
-def _weighted_sum(block: Block, weights: Array) -> Array:
-    return np.asarray(weights.T @ block)
-
-
-def _step_from_rest(
-    matrix: Matrix, dividing: Array, groups: Array, waves: Array, coefficients: Array
-) -> Array:
-    """Return how far dividing cells lie above resting ones, within groups, once the wave is gone.
-
-    That is d'(X - waves @ coefficients) / d'd, where d is ``dividing`` centred in each group.
-    """
-    contrast = centre_by_group(dividing[:, None].astype(float), groups)
-    if not contrast.any():
-        raise ValueError(
-            "No batch has both dividing and resting cells, so their difference cannot be told from that "
-            "between batches. Pass batch_key=False or keep_dividing=True."
-        )
-    products = matrix.map(_weighted_sum, contrast, label="Sums by gene").sum(axis=0)
-    return (products - contrast.T @ waves @ coefficients) / np.sum(contrast**2)
+def _variable_genes(adata: AnnData, layer: str | None, division: Division) -> Matrix:
+    """Return the genes that clustering would use, whichever are corrected."""
+    flags = column(adata, "var", "highly_variable") if has_column(adata, "var", "highly_variable") else None
+    return choose_features(
+        adata,
+        layer=layer,
+        use_rep=None,
+        mask_var=DEFAULT,
+        n_top_genes=_VARIABLE_GENES,
+        fit_rows=division.sample(),
+        trust_flags=flags is not None and flags.dtype == bool and flags.any(),
+    ).matrix
 
 
 def _claim(adata: AnnData, slot: str, key: str) -> Slots:

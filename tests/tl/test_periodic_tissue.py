@@ -90,11 +90,12 @@ def test_regression_takes_the_wave_from_dividing_cells_only():
     angles, before = adata.obs["cycle_position"].to_numpy()[dividing], adata.X[dividing]
     design = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
     residuals = before - design @ np.linalg.lstsq(design, before)[0]
-    for keep, mean in [(True, before.mean(axis=0)), (False, adata.X[~dividing].mean(axis=0))]:
-        scsrca.pp.regress_cycle(adata, keep_dividing=keep)
-        np.testing.assert_array_equal(adata.layers["cycle_regressed"][~dividing], adata.X[~dividing])
-        np.testing.assert_allclose(adata.layers["cycle_regressed"][dividing], residuals + mean, atol=1e-10)
-        assert scsrca.tl.periodic_genes(adata, layer="cycle_regressed")["r2"].max() < 1e-12
+    scsrca.pp.regress_cycle(adata)
+    np.testing.assert_array_equal(adata.layers["cycle_regressed"][~dividing], adata.X[~dividing])
+    np.testing.assert_allclose(
+        adata.layers["cycle_regressed"][dividing], residuals + before.mean(axis=0), atol=1e-10
+    )
+    assert scsrca.tl.periodic_genes(adata, layer="cycle_regressed")["r2"].max() < 1e-12
 
 
 @pytest.mark.parametrize("n_cells", [600, 1600])
