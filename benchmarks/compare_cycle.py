@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from itertools import product
 
 import anndata as ad
 import numpy as np
@@ -122,10 +123,10 @@ def fitted_power(rng, n_runs):
 
 
 def screen(rng, n_runs):
-    """Let 30 of 300 perturbations lower the share dividing from a half to a tenth."""
-    for n_samples in (2, 3):
+    """Let 30 of 300 perturbations lower the share dividing from a half to 10% or 2%."""
+    for share, n_samples in product((0.1, 0.02), (2, 3)):
         arms = {
-            i: Arm(n_samples * i + np.arange(n_samples), dividing=0.1 if 0 < i <= 30 else 0.5)
+            i: Arm(n_samples * i + np.arange(n_samples), dividing=share if 0 < i <= 30 else 0.5)
             for i in range(301)
         }
         tables = [
@@ -133,7 +134,12 @@ def screen(rng, n_runs):
             for _ in range(n_runs // 100)
         ]
         found = np.mean([table["p_adjusted"] < 0.05 for table in tables], axis=0)
-        yield {"samples a group": n_samples, "hits found": found[1:31].sum(), "false ones": found[31:].sum()}
+        yield {
+            "falls to": share,
+            "samples a group": n_samples,
+            "hits found": found[1:31].sum(),
+            "false ones": found[31:].sum(),
+        }
 
 
 def coverage(rng, n_runs):

@@ -16,7 +16,7 @@ from .columns import column
 _TOTALS = ("total_counts", "n_counts", "nCount_RNA")
 _MOST_CELLS, _BLOCK_CELLS, _MIN_GENES = 30_000, 500, 500
 # In thinned counts, the genes detected and the error of a position go with these powers of the depth.
-_GENES_POWER, _ERROR_POWER = 0.6, -0.3
+_GENES_POWER, _ERROR_POWER = 0.6, -0.25
 
 
 def read_log_depth(adata: AnnData, key: str, dividing: Array) -> Array:
