@@ -29,7 +29,7 @@ _RIDGE_PAIRS = 3
 # A pair counts half at this many times the median squared distance, and then falls by this power.
 _FAR, _FAR_POWER = 1.5, 8
 # An effect is halved on an axis where resting cells vary so many times more than pairs differ.
-_TYPE_AXIS = 18
+_TYPE_AXIS = 14
 
 
 class Division(NamedTuple):
