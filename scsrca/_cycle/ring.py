@@ -22,7 +22,8 @@ _FREE_STEPS, _ANCHORED_STEPS = 25, 60
 _FREE_EVEN_SHARE, _ANCHORED_EVEN_SHARE = 0.5, 0.02
 # How the centre and the radius vary between studies, in the reference's units.
 _CENTRE_SD, _RADIUS, _RADIUS_SD = 0.25, 1.2, 0.3
-_CENTRE_PER_SCATTER = 0.5
+# That holds for assays up to this variance, as a new study of whole cells has. Further scatter loosens it.
+_USUAL_VARIANCE, _CENTRE_PER_SCATTER = 0.3, 0.65
 # Real rings are not round, so further cells soon stop telling more; and a handful lie on any ring.
 _MOST_EFFECTIVE_CELLS = 40
 _LEAST_VARIANCE = 0.04
@@ -92,7 +93,9 @@ def anchored_ring(points: Array, assay_variance: float = 0.0) -> tuple[Array, fl
     """
     if not len(points):
         return np.zeros(2), _RADIUS
-    centre_sd = float(np.hypot(_CENTRE_SD, _CENTRE_PER_SCATTER * np.sqrt(assay_variance)))
+    centre_sd = float(
+        np.hypot(_CENTRE_SD, _CENTRE_PER_SCATTER * np.sqrt(max(assay_variance - _USUAL_VARIANCE, 0)))
+    )
     fits = [_anchored_from(points, start, centre_sd) for start in (np.zeros(2), points.mean(axis=0))]
     best = max(fits, key=lambda fit: fit.log_posterior)
     return best.centre, best.radius
