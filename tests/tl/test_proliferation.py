@@ -168,6 +168,14 @@ def test_the_base_of_one_samples_logs_of_tpm_is_told(base):
     np.testing.assert_allclose(levels(tissue), expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize(("total", "base", "decimals"), [(1e6, 2, 2), (1e6, 2, 3), (1e4, np.e, 3)])
+def test_logs_that_were_rounded_are_still_logs(total, base, decimals):
+    adata = reference_data.as_published("GTEx")
+    logs = normalised(adata, total, base)
+    rounded = ad.AnnData(logs.to_df().round(decimals))
+    np.testing.assert_allclose(levels(rounded), levels(adata), atol=0.005)
+
+
 @pytest.mark.filterwarnings("ignore:(?!The rows look like bulk)")
 def test_cell_cycle_sends_bulk_samples_here():
     with pytest.warns(UserWarning, match=r"look like bulk.*tl\.proliferation"):
