@@ -17,7 +17,17 @@ DATA = Path(__file__).with_name("data")
 
 
 @pytest.mark.parametrize(
-    ("version", "basis"), [(1, "srca"), (1, "cycle"), (2, "srca"), (2, "cycle"), (2, "contrasts")]
+    ("version", "basis"),
+    [
+        (1, "srca"),
+        (1, "cycle"),
+        (2, "srca"),
+        (2, "cycle"),
+        (2, "contrasts"),
+        (3, "srca"),
+        (3, "cycle"),
+        (3, "contrasts"),
+    ],
 )
 def test_a_saved_result_opens_plots_and_takes_new_cells(version, basis):
     saved = ad.read_h5ad(DATA / f"format_{version}.h5ad")
@@ -32,6 +42,7 @@ def test_a_saved_result_opens_plots_and_takes_new_cells(version, basis):
     scsrca.tl.project(query, saved, basis=basis)
     assert_same_result(query, saved, basis)
     assert query.uns[basis]["format_version"] == version
+    assert (f"{basis}_probabilities" in query.obsm) == (version >= 3 and basis != "srca")
     written = [name for name in saved.obs if name.startswith(basis)]
     pd.testing.assert_frame_equal(
         query.obs.drop(columns="batch"), saved.obs[written], check_like=True, atol=1e-6

@@ -236,7 +236,9 @@ def tell_rows(
     errors = np.array([_step_errors(table.lowest, log_base) for log_base in log_bases])
     stepped = errors < np.minimum(_STEP_ERROR / 2, 10 * errors.min(axis=0) + ROUNDING / 10)
     # Values that were rounded to a few decimals have even steps too, which are no counts.
-    stepped &= table.is_whole | ~np.isclose(table.lowest, table.lowest.round(4), rtol=1e-7, atol=0).all(axis=1)
+    stepped &= table.is_whole | ~np.isclose(table.lowest, table.lowest.round(4), rtol=1e-7, atol=0).all(
+        axis=1
+    )
     ones = unlog_by(table.lowest[:, 0], log_bases[:, None])
     levels = _levels(table) & (np.abs(ones - 1) > ROUNDING)  # The totals of counts agree only by chance.
     votes = (2 * stepped + levels) * ((log_bases == 0)[:, None] | ~table.is_large)

@@ -52,6 +52,19 @@ def test_studies_of_unlike_assays_keep_their_calls_when_joined():
         assert np.mean(joined["divides"][alone.index] == alone["divides"]) >= 0.98
 
 
+def test_shallow_copies_beside_them_leave_the_calls_of_deep_cells():
+    deep = as_published("marrow")
+    shallow = assay_cases.thinned(deep, 2500, np.random.default_rng(0))
+    both = by_scsrca(ad.concat([deep, shallow], index_unique="-", keys=["deep", "shallow"]))
+    assert called(both[: deep.n_obs]) == pytest.approx(called(by_scsrca(deep)), abs=0.04)
+
+
+@pytest.mark.parametrize("layer", ["cytoplasm", "nucleus"])
+def test_either_part_of_a_probed_line_goes_round_the_cycle(layer):
+    result = by_scsrca(as_published("U2OS"), layer=layer)
+    assert np.bincount(result["label"], minlength=3).min() > 0.15 * len(result)
+
+
 def test_a_real_panel_finds_the_tumour_and_admits_rough_phases():
     adata = as_published("lung")
     result = by_scsrca(adata)

@@ -24,9 +24,11 @@ from .mixture import (
 )
 
 _FIRST_WEIGHTS = np.where(STATE_LEVELS > 0, 0.5 / (len(STATE_LEVELS) - N_RESTING), 0.5 / N_RESTING)
-# Steps from each of two starts, and then from the better one. The start that leaves more cells at rest wins
-# unless the other is likelier by this much a cell, on the log scale.
-_FIRST_STEPS, _LAST_STEPS, _CLEARLY_LIKELIER = 5, 10, 0.5
+# Steps from each of two starts, and then from the better one.
+_FIRST_STEPS, _LAST_STEPS = 5, 10
+# Where the two disagree on the programme's unit, the lower rest wins unless it is less likely by this many
+# standard errors: a high background needs evidence.
+_OTHER_UNIT, _CLEARLY_LESS_LIKELY = 0.9, 2.0
 # A marker that falls less at rest, on the log scale, is left out.
 LEAST_DROP = 1.0
 # Ambient RNA may add this share of the programme to most markers. Any more, and the cells divide.
@@ -75,7 +77,9 @@ def fit_mixture(counts: Array, depth_codes: Array, expected: Expectation, used: 
     high, low = (
         _Estimate(cells, _MarkerLevels(cells, expected, used, from_mean)) for from_mean in (True, False)
     )
-    best = low if low.improve(_FIRST_STEPS) > high.improve(_FIRST_STEPS) + _CLEARLY_LIKELIER else high
+    gains = low.improve(_FIRST_STEPS) - high.improve(_FIRST_STEPS)
+    is_less_likely = gains.sum() < -_CLEARLY_LESS_LIKELY * np.linalg.norm(gains - gains.mean())
+    best = low if low.markers.unit < _OTHER_UNIT * high.markers.unit and not is_less_likely else high
     best.improve(_LAST_STEPS)
     rest[used], programme[used] = best.markers.rest, best.markers.programme
     return MixtureFit(
@@ -108,8 +112,8 @@ class _Estimate:
     def __init__(self, cells: _CountedCells, markers: "_MarkerLevels") -> None:
         self.cells, self.markers, self.weights, self.depth_slope = cells, markers, _FIRST_WEIGHTS, 0.0
 
-    def improve(self, n_steps: int) -> float:
-        """Take steps of expectation and maximisation, and return the mean log likelihood before the last."""
+    def improve(self, n_steps: int) -> Array:
+        """Take steps of expectation and maximisation, and return the cells' log likelihoods."""
         markers, departures = self.markers, self.cells.departures
         for _ in range(n_steps):
             priors = softmax(log_priors(self.weights, self.depth_slope, departures), axis=1)
@@ -122,7 +126,7 @@ class _Estimate:
             self.weights = _evened(sizes + _PRIOR_CELLS * _FIRST_WEIGHTS)
             self.depth_slope = _next_slope(self.depth_slope, departures, priors, self.members)
             markers.update(self.members)
-        return float(np.mean(best + np.log(totals)))
+        return (best + np.log(totals))[:, 0]
 
 
 def _by_angle(states: Array) -> Array:
