@@ -152,7 +152,7 @@ def test_copy_and_key_added(cycling):
     with unchanged(cycling):
         result = scsrca.tl.srca(cycling, key_added="k", copy=True)
     assert (set(result.obsm), set(result.varm)) == ({"X_k", "X_k_cartesian"}, {"k_loadings"})
-    assert result.uns["k"]["format_version"] == 2
+    assert result.uns["k"]["format_version"] == 3
     assert list(result.obs.columns[-1:]) == ["k_residual"]
 
 

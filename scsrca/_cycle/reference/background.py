@@ -1,4 +1,4 @@
-"""Learn what one batch's markers look like, at rest and in division, and read cells against that."""
+"""Learn what one batch's markers look like, at rest and in division."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,8 +15,9 @@ from .mixture import Mixture, waves
 from .mixture_fit import LEAST_DROP, Expectation, fit_mixture
 from .plane import AtDepth, Reference
 
-# The share of the genes that are taken to be silent, and so to show the false counts of probes.
-_SILENT_SHARE, _NEXT_SHARE, _LEAST_TO_REGRESS = 0.02, 0.15, 20
+# The shares of the genes that are taken to be silent, and so to show false counts, and nearly silent.
+_SILENT_SHARE, _NEXT_SHARE = 0.02, 0.15
+_LEAST_TO_REGRESS = 20
 # Dropping the genes that few cells show leaves a floor of about this many counts.
 _FILTERED_COUNTS = 3
 # How far a point can lie from the centre where its markers say nothing.
