@@ -36,7 +36,7 @@ def warn_if_background_differs(
     own = learn_backgrounds(matrix, reference, spans, genes, np.ones(len(groups), bool), groups).each
 
     chances, given = CellReader(reference, own, genes).read(matrix, groups)[1], cells.p_dividing[is_sampled]
-    is_overturned = (np.abs(chances - given) > _OVERTURNED) & ((chances > 0.5) != (given > 0.5))
+    is_overturned = np.abs(chances - given) > _OVERTURNED
     gaps = np.abs([own[i].intronic - model.backgrounds[batch].intronic for i, batch in enumerate(stored)])
     if is_overturned.sum() >= max(_MANY_OVERTURNED * len(groups), _LEAST_OVERTURNED):
         sign = (
