@@ -178,8 +178,9 @@ def test_logs_that_were_rounded_are_still_logs(total, base, decimals):
 
 @pytest.mark.filterwarnings("ignore:(?!The rows look like bulk)")
 def test_cell_cycle_sends_bulk_samples_here():
+    adata = reference_data.as_published("GTEx")
     with pytest.warns(UserWarning, match=r"look like bulk.*tl\.proliferation"):
-        scsrca.tl.cell_cycle(reference_data.as_published("GTEx"))
+        scsrca.tl.cell_cycle(adata)
 
 
 def test_sums_of_cells_are_taken_for_bulk():
